@@ -1,0 +1,1 @@
+"""Timings, printed side by side by `make bench`."""

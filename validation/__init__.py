@@ -1,0 +1,1 @@
+"""Long statistical checks, run by `make validate`."""

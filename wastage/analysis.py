@@ -1,0 +1,180 @@
+"""`analyse`: the one way in to every kind of analysis."""
+
+import secrets
+import time
+from collections.abc import Mapping
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from wastage.corrosion.gaugings import assumed_error_notices
+from wastage.corrosion.parts import SteelStructure
+from wastage.errors import InputError, Problem
+from wastage.evidence import ErrorOptions, Evidence
+from wastage.inputs import parse
+from wastage.kind import SAME_AGE_YEARS, Assessment, BaseStructure, Task
+from wastage.methods.estimate import worst_status
+from wastage.progress import Progress, silent, stage
+from wastage.records import Diagnostics, Notice
+from wastage.request import MAX_SEED, AnalysisRequest
+from wastage.result import Outcome, Result
+from wastage.stepwise import join_steps
+from wastage.structure import parse_structure
+from wastage.surveys.duplicates import without_duplicates
+from wastage.surveys.timeline import date_problems, item_count, known_by, survey_ages_years
+from wastage.version import __version__
+
+_STATUS_ADVICE = {
+    "precision_not_met": "the sampling error is above target_cov; go by pf_interval, or raise max_samples",
+    "no_failure_found": "no failure was found; the upper end of pf_interval is a bound",
+    "stalled": "the method stalled; the value cannot be relied on",
+}
+
+
+def analyse(
+    structure: BaseStructure | Mapping[str, Any],
+    evidence: Evidence | Mapping[str, Any] | None = None,
+    request: AnalysisRequest | Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Reliability over time, before and after the evidence. Each input is a model or its decoded JSON.
+
+    Raises `InputError` for a bad input and `AnalysisError` when no answer can be computed.
+    """
+    started = time.perf_counter()
+    structure = structure if isinstance(structure, BaseStructure) else parse_structure(structure)
+    evidence, request = parse(Evidence, evidence or {}), parse(AnalysisRequest, request or {})
+    check(structure, evidence, request)
+    evidence, warnings = without_duplicates(structure, evidence)
+    survey_ages = survey_ages_years(structure, evidence)
+    ages = request.ages_years or structure.default_ages_years(max(survey_ages, default=0.0))
+    seed = secrets.randbelow(MAX_SEED) if request.seed is None else request.seed
+    request = request.model_copy(update={"ages_years": ages, "seed": seed})
+
+    report = _rising(progress or silent)
+    # A threaded BLAS splits its sums by thread count, and would fight our own threads for the cores.
+    with threadpool_limits(limits=1, user_api="blas"):
+        prior, steps = _assess(structure, evidence, request, ages, report)
+    assessments = [prior, *(step for step in steps if step is not prior)]
+    prior_outcome = _with_target(prior.outcome, request.target_beta)
+    posterior = None
+    if steps:
+        posterior = _with_target(join_steps([step.outcome for step in steps], ages), request.target_beta)
+    curves = {"prior": prior_outcome.curve, "posterior": posterior.curve if posterior else []}
+
+    warnings += assumed_error_notices(evidence)
+    warnings += [notice for assessment in assessments for notice in assessment.warnings]
+    for name, curve in curves.items():
+        for status, advice in _STATUS_ADVICE.items():
+            if listed := [f"{point.age_years:g}" for point in curve if point.status == status]:
+                which = ", ".join(listed[:8]) + (f" and {len(listed) - 8} more" if len(listed) > 8 else "")
+                warnings.append(Notice(code=status, message=f"In the {name} at age {which}, {advice}."))
+    statuses = [point.status for curve in curves.values() for point in curve]
+    report(1.0)
+    return Result(
+        status=worst_status(statuses + [assessment.status for assessment in assessments]),
+        kind=structure.kind,
+        name=structure.name,
+        method=assessments[-1].method,
+        updating=assessments[-1].updating,
+        seed=seed,
+        pf_meaning=structure.pf_meaning,
+        target_beta=request.target_beta,
+        first_age_below_target_years=(posterior or prior_outcome).first_age_below_target_years,
+        survey_ages_years=survey_ages,
+        renewal_ages_years=sorted({structure.age_of(renewal) or 0.0 for renewal in evidence.renewals}),
+        prior=prior_outcome,
+        posterior=posterior,
+        diagnostics=_combine([item.diagnostics for item in assessments], time.perf_counter() - started),
+        warnings=list(dict.fromkeys(warnings)),
+        request=request,
+        product_version=__version__,
+    )
+
+
+def check(structure: BaseStructure, evidence: Evidence, request: AnalysisRequest | None = None) -> None:
+    """Raise `InputError` if these inputs do not go together. Computes nothing."""
+    request = request or AnalysisRequest()
+    problems = list(date_problems(structure, evidence))
+    if not isinstance(structure, SteelStructure):
+        problems += [
+            Problem(f"{field} does not apply to a {structure.kind}", f"/{field}")
+            for field in ("dependence", *ErrorOptions.model_fields)
+            if getattr(request, field) is not None
+        ]
+    try:
+        structure.check(evidence, request)
+    except InputError as error:
+        problems += error.problems
+    if problems:
+        raise InputError(dict.fromkeys(problems))
+
+
+def _assess(
+    structure: BaseStructure,
+    evidence: Evidence,
+    request: AnalysisRequest,
+    ages: list[float],
+    progress: Progress,
+) -> tuple[Assessment, list[Assessment]]:
+    """The prior, and one assessment for each state of knowledge that the posterior goes through."""
+    states: list[tuple[Evidence, list[float]]] = []
+    if evidence.campaigns and request.as_known_then:
+        surveys = survey_ages_years(structure, evidence)
+        for _, run in groupby(ages, lambda age: np.searchsorted(surveys, age + SAME_AGE_YEARS, "right")):
+            step_ages = list(run)
+            states.append((known_by(structure, evidence, step_ages[0]), step_ages))
+    elif evidence.campaigns:
+        states.append((evidence, ages))
+
+    # Each state has its own stream, so the prior does not depend on whether there is evidence.
+    prior_rng, *rngs = np.random.default_rng(request.seed).spawn(1 + len(states))
+    edges = np.linspace(0.25 if states else 1.0, 1.0, len(states) + 1)
+    unsurveyed = Evidence(renewals=evidence.renewals)
+    prior = structure.assess(Task(unsurveyed, request, ages, prior_rng, stage(progress, 0.0, edges[0])))
+    return prior, [
+        structure.assess(Task(known, request, step_ages, rng, stage(progress, *edges[index : index + 2])))
+        if item_count(known)
+        else prior
+        for index, ((known, step_ages), rng) in enumerate(zip(states, rngs, strict=True))
+    ]
+
+
+def _with_target(outcome: Outcome, target_beta: float | None) -> Outcome:
+    if target_beta is None:
+        return outcome
+    below = (
+        point.age_years
+        for point in outcome.curve
+        if (point.pf >= 1 if point.beta is None else point.beta < target_beta)
+    )
+    return outcome.model_copy(update={"first_age_below_target_years": next(below, None)})
+
+
+def _combine(diagnostics: list[Diagnostics], seconds: float) -> Diagnostics:
+    def known(field: str) -> list[Any]:
+        return [value for item in diagnostics if (value := getattr(item, field)) is not None]
+
+    return Diagnostics(
+        evaluations=sum(known("evaluations")),
+        seconds=round(seconds, 3),
+        levels=max(known("levels"), default=None),
+        acceptance=next(reversed(known("acceptance")), None),
+        r_hat=max(known("r_hat"), default=None),
+        ess=min(known("ess"), default=None),
+        chains=min(known("chains"), default=None),
+        draws=min(known("draws"), default=None),
+    )
+
+
+def _rising(progress: Progress) -> Progress:
+    highest = 0.0
+
+    def report(share: float) -> None:
+        nonlocal highest
+        highest = max(highest, float(share))
+        progress(highest)
+
+    return report

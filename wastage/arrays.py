@@ -1,0 +1,41 @@
+"""Array type names, and the decorator for compiled loops."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Reordering sums lets loops vectorise. The flags that assume away NaN and infinity stay off.
+_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+
+
+def compiled(function: Function) -> Function:
+    """Compile with Numba, cached on disk and free of the GIL so that `threads.map_threads` scales.
+
+    Numba's cache watches only the function's own file, so a compiled function must call
+    compiled functions of that file alone.
+    """
+    return _compile(function, inline="never")
+
+
+def inlined(function: Function) -> Function:
+    """Like `compiled`, for a small helper that must melt into the loop that calls it."""
+    return _compile(function, inline="always")
+
+
+def _compile(function: Function, inline: str) -> Function:
+    import numba
+
+    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "inline": inline}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        # Neither the install nor the home folder is writable: compile on each start instead.
+        return cast(Function, numba.njit(**options)(function))

@@ -1,0 +1,1 @@
+"""The `concrete_slab` kind: cover cracking under chloride attack."""

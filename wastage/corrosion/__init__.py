@@ -1,0 +1,1 @@
+"""Loss laws, their updating with surveys, and fitting them to data."""

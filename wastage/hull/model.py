@@ -1,0 +1,100 @@
+"""The input model of a hull girder."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from wastage.corrosion.gaugings import check_steel_evidence
+from wastage.corrosion.parts import Part, SteelStructure
+from wastage.errors import InputError, Problem, did_you_mean, pointer
+from wastage.evidence import Evidence
+from wastage.hull.elements import Element
+from wastage.hull.load_inputs import Loads, ModelUncertainty, Ship, check_loads
+from wastage.inputs import InputModel, Name
+from wastage.kind import Assessment, Task
+from wastage.probability.distributions import Quantity, from_normal
+from wastage.request import AnalysisRequest
+from wastage.result import PfMeaning
+
+MAX_ELEMENTS = 50_000
+MAX_HULL_AGE_YEARS = 150
+MIN_DEPTH_M = 0.01
+
+
+def _median_mpa_between(low: float, high: float) -> AfterValidator:
+    def check(quantity: Quantity) -> Quantity:
+        if not low <= from_normal(quantity, 0.0) <= high:
+            raise ValueError(f"must lie between {low:,.0f} and {high:,.0f}; the unit is MPa")
+        return quantity
+
+    return AfterValidator(check)
+
+
+class Steel(InputModel):
+    """One yield stress and one modulus, shared by all that is made of this steel."""
+
+    yield_mpa: Annotated[Quantity, _median_mpa_between(20, 3000)]
+    young_mpa: Annotated[Quantity, _median_mpa_between(10_000, 1_000_000)] = 206_000.0
+
+
+class HullGirder(SteelStructure):
+    """A ship's cross-section under still-water and wave bending."""
+
+    pf_meaning: ClassVar[PfMeaning] = "annual"
+
+    kind: Literal["hull_girder"]
+    ship: Ship | None = None
+    """Needed for the rule's design moments, unless `loads` gives its own."""
+    steels: dict[Name, Steel] = Field(min_length=1, max_length=100)
+    loads: Loads = Loads.model_validate({"hogging": {}, "sagging": {}})
+    model_uncertainty: ModelUncertainty = ModelUncertainty()
+    elements: list[Element] = Field(min_length=2, max_length=MAX_ELEMENTS)
+
+    @cached_property
+    def placed_elements(self) -> list[tuple[Element, str]]:
+        """Every element of the section, each with the pointer to what defines it."""
+        return [(element, pointer("elements", index)) for index, element in enumerate(self.elements)]
+
+    def build_parts(self) -> Iterator[Part]:
+        for element, place in self.placed_elements:
+            yield from element.parts(place)
+
+    @model_validator(mode="after")
+    def _check_section(self) -> Self:
+        check_loads(self.loads, self.ship)
+        if problems := list(dict.fromkeys(self._section_problems())):
+            raise InputError(problems)
+        return self
+
+    def _section_problems(self) -> Iterator[Problem]:
+        heights_m: dict[str | None, list[float]] = {}
+        for element, place in self.placed_elements:
+            heights_m.setdefault(element.frame, []).append(element.z_m)
+            for field in ("steel", "stiffener_steel"):
+                name = getattr(element, field)
+                if name is not None and name not in self.steels:
+                    yield Problem(f"no steel '{name}'{did_you_mean(name, self.steels)}", f"{place}/{field}")
+        if None in heights_m and len(heights_m) > 1:
+            place = next(place for element, place in self.placed_elements if element.frame is None)
+            yield Problem("name the frame everywhere or nowhere: each frame is a whole section", place)
+        for frame, heights in heights_m.items():
+            if max(heights) - min(heights) < MIN_DEPTH_M:
+                section = f"frame '{frame}'" if frame else "the section"
+                yield Problem(f"{section} has no depth: all its plates lie at one height", "/elements")
+        for group, law in self.corrosion.items():
+            if law.fluctuation is not None:
+                message = "fluctuation belongs to the first-passage analysis of plating"
+                yield Problem(message, pointer("corrosion", group, "fluctuation"))
+
+    def check(self, evidence: Evidence, request: AnalysisRequest) -> None:
+        request.require_method(self.kind, ("importance_sampling", "subset_simulation", "monte_carlo"))
+        if max(request.ages_years or [0]) > MAX_HULL_AGE_YEARS:
+            raise InputError(f"a hull girder is assessed up to age {MAX_HULL_AGE_YEARS}", "/ages_years")
+        check_steel_evidence(self, evidence)
+
+    def assess(self, task: Task) -> Assessment:
+        from wastage.hull.assessment import assess_hull
+
+        return assess_hull(self, task)

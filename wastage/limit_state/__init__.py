@@ -1,0 +1,1 @@
+"""The `limit_state` kind: the user's own variables and expression."""

@@ -1,0 +1,1 @@
+"""Reliability methods. They see functions of standard normal variables and no structure kind."""

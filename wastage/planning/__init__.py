@@ -1,0 +1,1 @@
+"""When to inspect and where to gauge."""

@@ -1,0 +1,1 @@
+"""The `plating` kind: components held against a thickness limit."""

@@ -1,0 +1,1 @@
+"""Distributions, spatial dependence and random fields."""

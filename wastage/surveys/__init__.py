@@ -1,0 +1,1 @@
+"""Survey files, checks of readings, and class verdicts."""

@@ -1,0 +1,1 @@
+"""Job supervision, its two runners, schedules and webhook delivery."""
