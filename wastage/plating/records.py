@@ -1,15 +1,20 @@
 """What only a plating result has."""
 
-from wastage.records import Record
+from wastage.records import Record, omitted_if_none
 
 
 class RemainingLife(Record):
-    """Years from `from_age_years` until the limit is passed; null where that lies beyond the horizon."""
+    """Years from `from_age_years` until the limit is passed; null where that lies beyond the horizon.
+
+    A quantile is 0 where the limit has been passed already with at least that probability.
+    """
 
     from_age_years: float
     p05: float | None
     median: float | None
     p95: float | None
+    horizon_years: float | None = omitted_if_none()
+    """How far past `from_age_years` the search went."""
 
 
 class ComponentForecast(Record):
@@ -17,6 +22,10 @@ class ComponentForecast(Record):
     pf: list[float]
     """At each age of the curve."""
     remaining_life_years: RemainingLife
+    minimum_mm: float | None = omitted_if_none()
+    """The limit of the steel now in place, as a thickness."""
+    pf_error: float | None = omitted_if_none()
+    """The largest standard error among the entries of `pf`."""
 
 
 class RenewalForecast(Record):
@@ -28,3 +37,6 @@ class RenewalForecast(Record):
     """The number expected to pass the limit in the year ending at this age."""
     pf_any: float
     """The chance that at least one component has passed its limit."""
+    expected_past_limit_error: float | None = omitted_if_none()
+    """A standard error, like `pf_any_error`."""
+    pf_any_error: float | None = omitted_if_none()

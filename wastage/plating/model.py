@@ -1,0 +1,78 @@
+"""The input model of plating: components, each held against its own thickness limit."""
+
+from collections.abc import Iterator
+from typing import ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from wastage.corrosion.gaugings import check_steel_evidence
+from wastage.corrosion.parts import MAX_PARTS, Limit, Part, SteelStructure
+from wastage.errors import InputError, pointer
+from wastage.evidence import Evidence
+from wastage.inputs import CoordinateM, InputModel, Name, ThicknessMm
+from wastage.kind import Assessment, Task
+from wastage.request import AnalysisRequest
+from wastage.result import PfMeaning
+
+MAX_SPOTS = 20
+
+
+class Component(InputModel):
+    """One plate or member. Frame, cell, type and position tie its corrosion to that of the others."""
+
+    id: Name
+    thickness_mm: ThicknessMm
+    """The design thickness."""
+    group: Name
+    """Its corrosion group."""
+    limit: Limit
+    average_of: int = Field(1, ge=1, le=MAX_SPOTS)
+    """The mean thickness of this many independent spots is held against the limit."""
+    aliases: list[Name] = Field(default=[], max_length=100)
+    """Other names that surveys use for it."""
+    frame: Name | None = None
+    cell: Name | None = None
+    element_type: Name | None = None
+    """Default: the corrosion group."""
+    y_m: CoordinateM | None = None
+    z_m: CoordinateM | None = None
+
+    @model_validator(mode="after")
+    def _check_position(self) -> Self:
+        if (self.y_m is None) != (self.z_m is None):
+            raise InputError("give both y_m and z_m, or neither", "/y_m" if self.y_m is None else "/z_m")
+        return self
+
+
+class Plating(SteelStructure):
+    """Anything from one plate to a whole gauging report."""
+
+    pf_meaning: ClassVar[PfMeaning] = "cumulative"
+
+    kind: Literal["plating"]
+    components: list[Component] = Field(min_length=1, max_length=MAX_PARTS)
+
+    def build_parts(self) -> Iterator[Part]:
+        for index, component in enumerate(self.components):
+            y_m, z_m = component.y_m, component.z_m
+            yield Part(
+                location=component.id,
+                thickness_mm=component.thickness_mm,
+                group=component.group,
+                pointer=pointer("components", index),
+                element_type=component.element_type or component.group,
+                frame=component.frame,
+                cell=component.cell,
+                position_m=None if y_m is None or z_m is None else (y_m, z_m),
+                limit=component.limit,
+                aliases=tuple(component.aliases),
+            )
+
+    def check(self, evidence: Evidence, request: AnalysisRequest) -> None:
+        request.require_method(self.kind, ("monte_carlo", "importance_sampling", "upcrossing"))
+        check_steel_evidence(self, evidence)
+
+    def assess(self, task: Task) -> Assessment:
+        from wastage.plating.assessment import assess_plating
+
+        return assess_plating(self, task)
