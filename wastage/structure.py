@@ -5,10 +5,13 @@ from typing import Annotated
 
 from pydantic import Field, TypeAdapter
 
+from wastage.concrete.model import ConcreteSlab
 from wastage.hull.model import HullGirder
 from wastage.inputs import parse
+from wastage.limit_state.model import LimitState
+from wastage.plating.model import Plating
 
-Structure = Annotated[HullGirder, Field(discriminator="kind")]
+Structure = Annotated[HullGirder | Plating | ConcreteSlab | LimitState, Field(discriminator="kind")]
 
 
 def parse_structure(data: object) -> Structure:
