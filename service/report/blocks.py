@@ -1,0 +1,50 @@
+"""What a report is made of. The templates draw these; the command line prints the tables too."""
+
+from dataclasses import dataclass, field
+
+from service.report.charts import Chart
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    headings: list[str]
+    rows: list[list[str]]
+    text_columns: int = 1
+    """The leading columns that hold words; the others hold numbers and are set flush right."""
+    note: str = ""
+    folded: bool = False
+    """On a screen, shown only on request."""
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """Lines or areas coloured by class, to scale."""
+
+    title: str
+    width: int
+    height: int
+    paths: dict[str, str]
+    """SVG path data, by CSS class."""
+    legend: list[tuple[str, str]]
+    """The CSS class and label of each colour."""
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Text shown as it is, such as JSON."""
+
+    title: str
+    text: str
+
+
+Figure = Chart | Drawing
+Block = str | Table | Listing | Figure | list[Figure]
+"""A string is a paragraph. The figures of a list stand side by side where there is room."""
+
+
+@dataclass(frozen=True)
+class Chapter:
+    title: str
+    blocks: list[Block] = field(default_factory=list)

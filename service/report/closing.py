@@ -1,0 +1,93 @@
+"""The chapters that end every report: what was assumed, and how to repeat the run."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping, Sequence
+
+from pydantic import BaseModel
+
+from service.report import wording
+from service.report.blocks import Block, Chapter, Listing, Table
+from wastage.kind import BaseStructure
+from wastage.probability.distributions import Distribution
+from wastage.result import Result
+
+MAX_SETTINGS_ROWS = 200
+MAX_CELL_CHARACTERS = 2000
+
+_MEANINGS = {
+    "hull_girder": "The probability is that of collapse in vertical bending within one year, in any loaded "
+    "mode. Corrosion thins each plate, web and flange evenly; pitting, cracks, shear and torsion are "
+    "left out.",
+    "plating": "The probability is that of a component having passed its thickness limit by that age, as a "
+    "mean over the components. Passing the limit calls for renewal; it is not a collapse.",
+    "concrete_slab": "The probability is that of the crack width having passed its limit by that age, as a "
+    "mean over the slab. It says nothing of the load that the slab can carry.",
+    "limit_state": "The probability is that of the expression being zero or less at that age.",
+}
+
+
+def assumptions(structure: BaseStructure, result: Result, dependence: object = None) -> Chapter:
+    """`dependence`, if given, is shown in place of the structure's and the request's."""
+    named = type(structure).model_fields.keys() - BaseStructure.model_fields.keys()
+    fields = {name: value for name, value in structure if name in named}
+    if override := dependence or result.request.dependence:
+        fields["dependence"] = override
+    rows = [[name, value[:MAX_CELL_CHARACTERS]] for name, value in _settings(fields, "")]
+    left_out = len(rows) - MAX_SETTINGS_ROWS
+    note = f"{left_out:,} more settings are in the structure's file." if left_out > 0 else ""
+    table = Table(
+        "The model, defaults included", ["Setting", "Value"], rows[:MAX_SETTINGS_ROWS], 2, note, True
+    )
+    beta = (
+        "The reliability index is β = −Φ⁻¹(probability). Intervals cover the error of sampling alone, not "
+        "that of the models or their inputs."
+    )
+    return Chapter("Assumptions", [_MEANINGS[result.kind], beta, table])
+
+
+def repetition(
+    structure: BaseStructure, result: Result, sources: Sequence[tuple[str, str]], advice: str
+) -> Chapter:
+    diagnostics = result.diagnostics
+    canonical = json.dumps(structure.model_dump(mode="json"), sort_keys=True)
+    facts = {
+        "Release": f"Wastage {result.product_version}",
+        "Seed": str(result.seed),
+        "Method": result.method + (f", updated by {result.updating}" if result.updating else ""),
+        "Status": result.status,
+        "Structure, SHA-256 with defaults filled in": hashlib.sha256(canonical.encode()).hexdigest(),
+        "Surveys at age": _ages(result.survey_ages_years),
+        "Renewals at age": _ages(result.renewal_ages_years),
+        "Evaluations": f"{diagnostics.evaluations:,}",
+        "Largest R-hat": diagnostics.r_hat and f"{diagnostics.r_hat:.3f}",
+        "Smallest effective sample size": diagnostics.ess and f"{diagnostics.ess:,.0f}",
+        "Seconds": f"{diagnostics.seconds:.1f}",
+    }
+    rows = [[name, value] for name, value in (*sources, *facts.items()) if value]
+    blocks: list[Block] = [
+        f"The same release, structure, surveys, renewals and request give the same numbers. {advice}",
+        Table("The run", ["Item", "Value"], rows, text_columns=2),
+        Listing("The request", json.dumps(result.request.model_dump(mode="json", exclude_none=True))),
+    ]
+    return Chapter("To repeat this run", blocks)
+
+
+def _ages(ages_years: Sequence[float]) -> str:
+    return wording.listing(list(dict.fromkeys(map(wording.years, ages_years))), most=30)
+
+
+def _settings(value: object, path: str) -> Iterator[tuple[str, str]]:
+    """Nested settings as rows. Lists of elements and components are only counted."""
+    if isinstance(value, Distribution | float):
+        yield path, wording.quantity(value)
+    elif isinstance(value, BaseModel | Mapping):
+        fields = (
+            value if isinstance(value, Mapping) else {n: getattr(value, n) for n in type(value).model_fields}
+        )
+        for name, inner in fields.items():
+            yield from _settings(inner, f"{path} / {name}" if path else name)
+    elif isinstance(value, list) and value and isinstance(value[0], BaseModel):
+        yield path, f"{len(value):,}, as listed in the structure's file"
+    elif value is not None and value != []:
+        yield path, str(value)

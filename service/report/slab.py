@@ -1,0 +1,90 @@
+"""The chapter of a slab's report: where it cracks, and how much of it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import groupby
+
+import numpy as np
+
+from service.report import wording
+from service.report.blocks import Block, Chapter, Drawing
+from service.report.charts import Axis, Chart, Series
+from service.report.colours import ColourScale
+from service.report.curves import AGE_TITLE, states, time_rules
+from service.report.verdict import Standpoint
+from wastage.concrete.records import SlabMap
+from wastage.result import Result
+
+MAPS_DRAWN = 4
+MAX_CELLS_A_SIDE = 120
+WIDTH = 1000
+# One scale for every age and slab, so that maps can be compared by eye.
+SCALE = ColourScale("heat", [0.1, 1, 5, 15, 30, 60], "%")
+
+
+def slab_chapters(result: Result, standpoint: Standpoint) -> Iterator[Chapter]:
+    maps = result.current.maps
+    if not maps:
+        return
+    focus_years = standpoint.ahead(result.current.curve)[0].age_years
+    ahead = [item for item in maps if item.age_years >= focus_years] or maps[-1:]
+    chosen = sorted({round(place) for place in np.linspace(0, len(ahead) - 1, MAPS_DRAWN)})
+    blocks: list[Block] = [
+        "The chance that each cell has passed the crack limit. x runs to the right and y upward.",
+        [_draw(ahead[index], standpoint) for index in chosen],
+    ]
+    if len(maps) > 1:
+        blocks.append(_cracked_share(result, standpoint))
+    yield Chapter("Map of the slab", blocks)
+
+
+def _draw(slab: SlabMap, standpoint: Standpoint) -> Drawing:
+    percents = 100 * np.array(slab.pf)
+    # A fine grid is thinned to the worst cell of each block, so that no hot spot is lost.
+    for axis, size in enumerate(percents.shape):
+        starts = np.arange(0, size, math.ceil(size / MAX_CELLS_A_SIDE))
+        percents = np.maximum.reduceat(percents, starts, axis=axis)
+    length_m, width_m = slab.x_m[0] + slab.x_m[-1], slab.y_m[0] + slab.y_m[-1]
+    height = min(max(round(WIDTH * width_m / length_m), 40), WIDTH)
+    across = np.linspace(0, WIDTH, percents.shape[1] + 1).round().astype(int)
+    down = np.linspace(height, 0, percents.shape[0] + 1).round().astype(int)
+    paths: dict[str, str] = defaultdict(str)
+    for row, values in enumerate(percents):
+        start = 0
+        for style, run in groupby(map(SCALE.style, values)):
+            end = start + len(list(run))
+            paths[f"area {style}"] += (
+                f"M{across[start]} {down[row]}H{across[end]}V{down[row + 1]}H{across[start]}Z"
+            )
+            start = end
+    note = (
+        f"{length_m:g} × {width_m:g} m. Cells range from {wording.percent(min(map(min, slab.pf)))} "
+        f"to {wording.percent(max(map(max, slab.pf)))}."
+    )
+    return Drawing(
+        f"At {wording.age(slab.age_years, standpoint.built)}", WIDTH, height, paths, SCALE.legend, note
+    )
+
+
+def _cracked_share(result: Result, standpoint: Standpoint) -> Chart:
+    series = [
+        Series(
+            label,
+            style,
+            [item.age_years for item in maps],
+            [100 * item.cracked_share_mean for item in maps],
+            band=[(100 * item.cracked_share_p05, 100 * item.cracked_share_p95) for item in maps],
+        )
+        for label, style, outcome in states(result)
+        if (maps := outcome.maps)
+    ]
+    heights = [y or 0.0 for line in series for y in (0.0, *line.ys, *(high for _, high in line.band))]
+    return Chart(
+        "Share of the area cracked",
+        Axis.spanning(AGE_TITLE, series[0].xs),
+        Axis.spanning("Percent of the area", heights),
+        series,
+        time_rules(result, standpoint),
+        "The line is the mean. Nine slabs in ten lie within the shading.",
+    )

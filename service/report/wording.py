@@ -1,0 +1,107 @@
+"""Numbers, ages and lists as people read them. Shared by the reports, the pages and the command line."""
+
+import datetime as dt
+import math
+from collections.abc import Sequence
+
+from wastage.inputs import DAYS_PER_YEAR
+from wastage.probability.distributions import Quantity
+from wastage.records import Probability, Spread, reliability_index
+
+KIND_NAMES = {
+    "hull_girder": "Hull girder",
+    "plating": "Plating",
+    "concrete_slab": "Concrete slab",
+    "limit_state": "Limit state",
+}
+MISSING = "–"
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """To `digits` significant figures, but never dropping digits before the point."""
+    if value is None:
+        return MISSING
+    if value == 0:
+        return "0"
+    if not 1e-3 <= abs(value) < 1e9:
+        mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+        return f"{mantissa}e{int(exponent)}"
+    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+
+
+def probability(pf: float | None) -> str:
+    # Rounding must not turn "very likely" into "certain".
+    return ">0.99" if pf is not None and 0.99 < pf < 1 else number(pf, 2)
+
+
+def percent(share: float | None) -> str:
+    if share is None:
+        return MISSING
+    if 0 < share < 0.001:
+        return "<0.1%"
+    return ">99.9%" if 0.999 < share < 1 else f"{100 * share:.1f}%"
+
+
+def odds(pf: float) -> str:
+    """A probability in everyday terms."""
+    if pf >= 0.01 or pf == 0:
+        return percent(pf)
+    if pf < 1e-9:
+        return "less than 1 in a billion"
+    return f"about 1 in {float(f'{1 / pf:.2g}'):,.0f}"
+
+
+def beta(point: Probability) -> str:
+    """Where no failure was found, the bound that the sampling supports."""
+    if point.beta is not None:
+        return f"{point.beta:.2f}"
+    if point.pf >= 1:
+        return "−∞"
+    bound = reliability_index(point.pf_interval[1])
+    return f">{math.floor(100 * bound) / 100:.2f}" if bound is not None else "∞"
+
+
+def pf(point: Probability) -> str:
+    bounded = point.pf == 0 and point.pf_interval[1] > 0
+    return f"<{probability(point.pf_interval[1])}" if bounded else probability(point.pf)
+
+
+def interval(point: Probability) -> str:
+    return " to ".join(probability(end) for end in point.pf_interval)
+
+
+def spread(value: Spread) -> str:
+    return f"{number(value.mean)} ± {number(value.std, 2)}"
+
+
+def quantity(value: Quantity) -> str:
+    if isinstance(value, int | float):
+        return f"{value:g}"
+    fields = value.model_dump(exclude_none=True)
+    return f"{fields.pop('type')}, " + ", ".join(f"{name} {given:g}" for name, given in fields.items())
+
+
+def years(age_years: float) -> str:
+    return f"{round(age_years, 1 if abs(age_years) >= 1 else 2):g}"
+
+
+def age(age_years: float, built: dt.date | None) -> str:
+    """'age 25 (2025)'. Counted in calendar years, so that leap days do not move New Year's Day."""
+    if built is None:
+        return f"age {years(age_years)}"
+    year = built.year + (built.timetuple().tm_yday - 1) / DAYS_PER_YEAR + age_years
+    return f"age {years(age_years)} ({math.floor(year + 2 / DAYS_PER_YEAR)})"
+
+
+def count(how_many: int, noun: str) -> str:
+    return f"{how_many:,} {noun}{'' if how_many == 1 else 's'}"
+
+
+def listing(items: Sequence[str], most: int = 8) -> str:
+    """'a, b and c', cut short after `most`."""
+    shown = [*items[:most], f"{len(items) - most:,} more"] if len(items) > most else list(items)
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def words(identifier: str) -> str:
+    return identifier.replace("_", " ")
