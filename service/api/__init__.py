@@ -1,0 +1,1 @@
+"""The HTTP API: a module a resource, and what they share."""

@@ -1,0 +1,43 @@
+"""Fits of a loss law to a fleet's readings."""
+
+from typing import Any
+
+from fastapi import APIRouter, Response
+
+from service.api.call import Call, Called
+from service.api.jobs import ENDED, JobView, add_job_routes, submit
+from service.api.openapi import FILENAME, PREFER, documented, text_parameters
+from service.operations import jobs
+from wastage.corrosion.fit import Fit, FitRequest, read_loss_table
+from wastage.errors import InputError
+
+router = APIRouter(tags=["Fits"])
+
+_OPTIONS = [item for item in text_parameters(FitRequest) if item["name"] != "readings"]
+
+
+@router.post(
+    "/v1/fits",
+    status_code=202,
+    response_model=JobView,
+    responses=ENDED,
+    openapi_extra=documented(PREFER, FILENAME, *_OPTIONS, body=FitRequest, files=True),
+)
+async def queue_fit(call: Called) -> Response:
+    """Fit trend, scatter and fluctuation to ages and losses: as JSON, or as a table and options."""
+    return await submit(call, lambda session: jobs.queue_fit(session, call.caller, _request(call)))
+
+
+add_job_routes(router, "fit", Fit)
+
+
+def _request(call: Call) -> Any:
+    options: dict[str, Any] = call.options(FitRequest)
+    if call.sent_json:
+        if options:
+            raise InputError("with a JSON body, this belongs in the body", f"/{next(iter(options))}")
+        return call.json()
+    if options.get("seed", "").isdecimal():
+        options["seed"] = int(options["seed"][:20])
+    upload = call.upload()
+    return {**options, "readings": read_loss_table(upload.content, upload.filename)}

@@ -1,0 +1,70 @@
+"""Put the application together."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache
+
+from fastapi import FastAPI
+
+from service import pages
+from service.api import (
+    analyses,
+    audit,
+    campaigns,
+    fits,
+    health,
+    plans,
+    renewals,
+    schedules,
+    structures,
+    webhooks,
+)
+from service.api.envelope import Envelope
+from service.api.metrics import Metrics
+from service.api.openapi import build_openapi
+from service.api.problems import install_handlers
+from service.api.rate_limit import RateLimit
+from service.backend import Backend
+from wastage.version import __version__
+
+DESCRIPTION = "How safe a corroding structure is, until when, and where to look next."
+
+
+def create_app(backend: Backend) -> FastAPI:
+    """Jobs, schedules and webhooks run for as long as the application's lifespan."""
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        with backend.running():
+            yield
+
+    app = FastAPI(
+        title="Wastage",
+        version=__version__,
+        description=DESCRIPTION,
+        lifespan=lifespan,
+        docs_url=None,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.backend = backend
+    app.state.metrics = Metrics(backend.database)
+    app.state.rate_limit = RateLimit(backend.settings.max_requests_per_minute)
+    for resource in (
+        structures,
+        campaigns,
+        renewals,
+        analyses,
+        plans,
+        fits,
+        schedules,
+        webhooks,
+        audit,
+        health,
+    ):
+        app.include_router(resource.router)
+    install_handlers(app)
+    pages.install(app)
+    app.add_middleware(Envelope, metrics=app.state.metrics, max_body_mb=backend.settings.max_body_mb)
+    app.openapi = cache(lambda: build_openapi(app))  # type: ignore[method-assign]
+    return app

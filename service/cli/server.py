@@ -1,0 +1,118 @@
+"""The commands that need the database. Their imports wait, so that the offline commands start quickly."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+if TYPE_CHECKING:
+    from models.database import Database
+
+PANEL = "Server"
+
+
+def register(app: typer.Typer) -> None:
+    for command in (serve, worker, migrate, backup):
+        app.command(rich_help_panel=PANEL)(command)
+    keys = typer.Typer(help="Make, list and revoke API keys.", no_args_is_help=True)
+    keys.command("create")(create_key)
+    keys.command("list")(list_keys)
+    keys.command("revoke")(revoke_key)
+    app.add_typer(keys, name="keys", rich_help_panel=PANEL)
+
+
+def serve(
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8000,
+    example: Annotated[bool, typer.Option("--example", help="Store and analyse the example tanker.")] = False,
+) -> None:
+    """Migrate the database, then serve. Runs jobs itself unless WASTAGE_BROKER_URL is set."""
+    from service.server import run_server
+    from workers.logs import configure_logging
+    from workers.settings import load_settings
+
+    settings = load_settings()
+    configure_logging(settings.log_level)
+    run_server(settings, host, port, example)
+
+
+def worker() -> None:
+    """Run a Celery worker. Needs WASTAGE_BROKER_URL, and the same database as the API."""
+    from wastage.errors import InputError
+    from workers.celery_worker import run_worker
+    from workers.logs import configure_logging
+    from workers.settings import load_settings
+
+    settings = load_settings()
+    if settings.broker_url is None:
+        raise InputError("set WASTAGE_BROKER_URL; without a broker, `wastage serve` runs the jobs itself")
+    configure_logging(settings.log_level)
+    with _database() as database:
+        raise typer.Exit(run_worker(database, settings))
+
+
+def migrate() -> None:
+    """Bring the database up to date."""
+    from migrations import known_revisions
+
+    with _database():
+        typer.echo(f"The database is up to date (schema {known_revisions()[0]}).")
+
+
+def backup(file: Annotated[Path, typer.Argument(help="The copy to write. It must not exist.")]) -> None:
+    """Copy the SQLite database consistently, even while the service runs."""
+    from models.backup import copy_sqlite
+    from workers.settings import load_settings
+
+    copy_sqlite(load_settings().database, file)
+    typer.echo(f"Wrote {file}.")
+
+
+def create_key(
+    tenant: Annotated[str, typer.Option(help="The owner. A new name makes a new tenant.")],
+    role: Annotated[Literal["read", "write"], typer.Option(help="A read key can only GET.")] = "write",
+    name: Annotated[str | None, typer.Option(help="What the key is for.")] = None,
+) -> None:
+    """Print a new key. Only its hash is stored, so it cannot be shown again."""
+    from service.operations import keys
+
+    with _database() as database, database.session() as session:
+        secret = keys.create_key(session, tenant, role, name)
+    typer.echo(secret)
+
+
+def list_keys(tenant: Annotated[str | None, typer.Option(help="Only this tenant's keys.")] = None) -> None:
+    """List keys, one a line, in columns separated by tabs."""
+    from service.operations import keys
+
+    with _database() as database, database.session() as session:
+        typer.echo("id\ttenant\trole\tstarts with\tcreated\tstate\tname")
+        for key, owner in keys.list_keys(session, tenant):
+            state = "active" if key.revoked_at is None else "revoked"
+            columns = (key.id, owner, key.role, key.prefix, f"{key.created_at:%Y-%m-%d}", state, key.name)
+            typer.echo("\t".join(column or "" for column in columns))
+
+
+def revoke_key(key: Annotated[str, typer.Argument(help="The key, or its id or start as listed.")]) -> None:
+    """Revoke a key. It stops working at once."""
+    from service.operations import keys
+
+    with _database() as database, database.session() as session:
+        revoked = keys.revoke_key(session, key)
+    typer.echo(f"Revoked {revoked.id}.")
+
+
+@contextmanager
+def _database() -> Iterator["Database"]:
+    from migrations import upgrade
+    from models.database import Database
+    from workers.settings import load_settings
+
+    database = Database(load_settings().database)
+    try:
+        upgrade(database.engine)
+        yield database
+    finally:
+        database.close()

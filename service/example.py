@@ -1,0 +1,86 @@
+"""`wastage serve --example`: store and analyse the example tanker, and say how to see the result."""
+
+import datetime as dt
+
+from sqlalchemy.orm import Session
+
+from models.columns import utc_now
+from models.database import insert_if_absent
+from models.paging import Paging
+from models.tables import UNFINISHED, InstallationValue, Job, StructureRow
+from service.backend import Backend
+from service.operations import campaigns, jobs, keys, structures
+from service.operations.access import Caller
+from service.pages.links import report_path
+from service.report.answer import answer_of, today
+from wastage.documents import read_document
+from wastage.examples import example_folder
+from wastage.surveys.reader import ReadOptions
+
+REQUEST = {"target_beta": 3.1, "seed": 1}
+KEY_NAME = "serve --example"
+LINK_LIFE = dt.timedelta(days=7)
+POLL_SECONDS = 0.2
+
+
+def show_example(backend: Backend, address: str, first_key: str | None) -> None:
+    with backend.session() as session:
+        operator = keys.operator_of(session, keys.DEFAULT_TENANT)
+        key = first_key or _fresh_key(session)
+        structure = _stored_example(session, operator)
+        job = _analysis_of(session, operator, structure)
+    if first_key is None:
+        print(f"A key of the tenant '{operator.tenant}', until the next start with --example: {key}")
+    if job.state in UNFINISHED:
+        print("Analysing the example tanker with its survey. The first run also compiles.", flush=True)
+    while job.state in UNFINISHED:
+        if backend.stopping.wait(POLL_SECONDS):
+            return
+        with backend.session() as session:
+            job = jobs.get_job(session, operator, job.id)
+    if job.state != "succeeded":
+        print(
+            f"The example's analysis ended as {job.state}. {(job.error or {}).get('message', '')}", flush=True
+        )
+        return
+    with backend.session() as session:
+        answer = answer_of(jobs.analysed_structure(session, job), jobs.load_result(session, job), today())
+    lines = [
+        f"\n{structure.name}: {answer.verdict.headline}",
+        *answer.sentences,
+        f"\nOpen the report:\n  {address}{report_path(backend.signing_secret, job.id, utc_now() + LINK_LIFE)}",
+        f"Sign in with the key at {address}/ or fetch the curve:",
+        f'  curl -H "Authorization: Bearer {key}" {address}/v1/analyses/{job.id}/curve.csv\n',
+    ]
+    print("\n".join(lines), flush=True)
+
+
+def _fresh_key(session: Session) -> str:
+    # Keys are stored as hashes, so the one printed last time cannot be printed again.
+    for key, _ in keys.list_keys(session, keys.DEFAULT_TENANT):
+        if key.name == KEY_NAME and key.revoked_at is None:
+            keys.revoke_key(session, key.id)
+    return keys.create_key(session, keys.DEFAULT_TENANT, "write", KEY_NAME)
+
+
+def _stored_example(session: Session, operator: Caller) -> StructureRow:
+    is_first = insert_if_absent(session, InstallationValue, name="example_structure_id", value="")
+    marker = session.get_one(InstallationValue, "example_structure_id")
+    if not is_first:
+        return structures.set_archived(session, operator, marker.value, archived=False)
+    folder = example_folder("tanker")
+    structure = structures.create_structure(session, operator, read_document(folder / "structure.json"))
+    survey = campaigns.Upload((folder / "survey-13.csv").read_bytes(), "survey-13.csv")
+    campaigns.add_campaign(
+        session, operator, structure.id, campaigns.Submission.of_file(survey, ReadOptions())
+    )
+    marker.value = structure.id
+    return structure
+
+
+def _analysis_of(session: Session, operator: Caller, structure: StructureRow) -> Job:
+    """The newest analysis of the present inputs that has succeeded or still may; else a new one."""
+    for job in jobs.list_jobs(session, operator, Paging(), structure_id=structure.id).items:
+        if job.revision == structure.revision and job.state in (*UNFINISHED, "succeeded"):
+            return job
+    return jobs.queue_analysis(session, operator, structure.id, REQUEST)

@@ -1,0 +1,218 @@
+"""Campaigns: reading, checking and storing them, and excluding single readings."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import PurePath
+from typing import Any
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+from wastage.surveys.review import CampaignReview, review_campaign
+
+from models import blobs
+from models.paging import Page, Paging, page_of
+from models.tables import CampaignRow, StructureRow
+from service.operations.access import Caller, audit, owned
+from service.operations.renewals import Reasoned, seen_from
+from service.operations.structures import (
+    changeable_structure,
+    check_then_lock,
+    inputs_changed,
+    load_inputs,
+    lock_for_change,
+)
+from service.refusal import RefusalError, not_found
+from wastage.analysis import check
+from wastage.documents import decode_json
+from wastage.errors import InputError
+from wastage.evidence import Campaign, Evidence
+from wastage.inputs import parse
+from wastage.records import Notice
+from wastage.structure import Structure
+from wastage.surveys.duplicates import without_duplicates
+from wastage.surveys.reader import ReadOptions, read_survey
+from wastage.surveys.timeline import ITEM_FIELDS, item_count, survey_ages_years
+
+
+@dataclass(frozen=True)
+class Upload:
+    content: bytes
+    filename: str | None = None
+
+
+@dataclass(frozen=True)
+class Submission:
+    """A campaign as understood, before it has been held against any structure."""
+
+    campaign: Campaign
+    upload: Upload | None = None
+    warnings: Sequence[Notice] = ()
+
+    @classmethod
+    def of_json(cls, document: Any) -> "Submission":
+        return cls(parse(Campaign, document))
+
+    @classmethod
+    def of_file(cls, upload: Upload, options: ReadOptions) -> "Submission":
+        """A table, a gauging report, or a campaign saved as JSON."""
+        if PurePath(upload.filename or "").suffix.lower() == ".json" or looks_like_json(upload.content):
+            document = with_options(decode_json(upload.content), options)
+            return cls(parse(Campaign, document), upload)
+        survey = read_survey(upload.content, upload.filename, options)
+        return cls(survey.campaign(), upload, survey.warnings)
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """What came of sending a campaign."""
+
+    row: CampaignRow
+    review: CampaignReview
+    """Its warnings include those of reading the file."""
+    is_new: bool
+    """False if the very same campaign was in force already; `row` is then that one."""
+
+
+class Exclusion(Reasoned):
+    excluded: bool = True
+    """False takes an excluded reading back in."""
+
+
+def looks_like_json(content: bytes) -> bool:
+    return content[:1000].lstrip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n").startswith(b"{")
+
+
+def with_options(document: Any, options: ReadOptions) -> Any:
+    """A JSON campaign with the options filled in. One that it contradicts, or cannot use, is refused."""
+    given = options.model_dump(mode="json", exclude_unset=True)
+    if not isinstance(document, dict):
+        return document
+    for name, value in given.items():
+        if name not in Campaign.model_fields:
+            raise InputError("this applies to tables, not to a campaign in JSON", f"/{name}")
+        if document.get(name) not in (None, value):
+            raise InputError(
+                "this is given both as an option and in the JSON, and the two differ", f"/{name}"
+            )
+    return document | given
+
+
+def preview_campaign(
+    session: Session, caller: Caller, structure_id: str, submission: Submission
+) -> CampaignReview:
+    """The dry run: all the checks, and nothing stored."""
+    _, structure, earlier = load_inputs(session, changeable_structure(session, caller, structure_id))
+    return review(structure, submission, earlier)
+
+
+def add_campaign(session: Session, caller: Caller, structure_id: str, submission: Submission) -> Receipt:
+    structure = changeable_structure(session, caller, structure_id)
+    campaign, upload = submission.campaign, submission.upload
+    packed = blobs.pack(campaign.model_dump_json(exclude_none=True).encode())
+    packed_file = blobs.pack(upload.content) if upload else None
+    sha256 = hashlib.sha256(
+        campaign.model_dump_json(exclude_none=True, exclude={"name"}).encode()
+    ).hexdigest()
+
+    def checked() -> tuple[CampaignReview, bytes, dict[str, Any]]:
+        _, model, earlier = load_inputs(session, structure)
+        found = review(model, submission, earlier)
+        return found, blobs.pack(found.model_dump_json().encode()), _outline(model, campaign)
+
+    found, packed_review, outline = check_then_lock(session, structure, checked)
+    same = select(CampaignRow).filter_by(structure_id=structure.id, sha256=sha256, withdrawn_at=None)
+    if twin := session.scalars(same).first():
+        message = f"This is a duplicate of campaign {twin.id}, so it was not stored again and counts once."
+        warnings = [Notice(code="duplicate_campaign", message=message), *found.warnings]
+        return Receipt(twin, found.model_copy(update={"warnings": warnings}), is_new=False)
+    row = CampaignRow(
+        tenant_id=caller.tenant_id,
+        structure_id=structure.id,
+        sha256=sha256,
+        document_id=blobs.store(session, packed),
+        review_id=blobs.store(session, packed_review),
+        file_id=blobs.store(session, packed_file) if packed_file else None,
+        filename=upload.filename if upload else None,
+        **outline,
+    )
+    session.add(row)
+    session.flush()
+    inputs_changed(session, structure)
+    audit(session, caller, "campaign.created", row.id, structure.id, reading_count=row.reading_count)
+    return Receipt(row, found, is_new=True)
+
+
+def review(structure: Structure, submission: Submission, earlier: Evidence) -> CampaignReview:
+    try:
+        check(structure, Evidence(campaigns=[submission.campaign], renewals=earlier.renewals))
+        found = review_campaign(structure, submission.campaign, earlier)
+    except InputError as error:
+        raise seen_from("/campaigns/0", error) from None
+    return found.model_copy(update={"warnings": list(dict.fromkeys([*submission.warnings, *found.warnings]))})
+
+
+def get_campaign(session: Session, caller: Caller, campaign_id: str) -> CampaignRow:
+    return owned(session, caller, CampaignRow, campaign_id, "campaign")
+
+
+def list_campaigns(session: Session, structure: StructureRow, paging: Paging) -> Page[CampaignRow]:
+    """Newest first, withdrawn ones too."""
+    query = select(CampaignRow).filter_by(structure_id=structure.id)
+    return page_of(session, query, paging, CampaignRow.created_at, CampaignRow.id)
+
+
+def stored_review(session: Session, row: CampaignRow) -> CampaignReview:
+    """As it was given at upload."""
+    return CampaignReview.model_validate_json(blobs.fetch(session, row.review_id))
+
+
+def stored_file(session: Session, row: CampaignRow) -> Upload:
+    if row.file_id is None:
+        raise RefusalError(404, "no_file", "This campaign was sent as JSON, not as a file.")
+    return Upload(blobs.fetch(session, row.file_id), row.filename)
+
+
+def decide_on_reading(
+    session: Session, caller: Caller, row: CampaignRow, index: int, document: Any
+) -> list[Notice]:
+    """Exclude a reading from all later analyses, or take it back in. The audit trail keeps each decision."""
+    structure = changeable_structure(session, caller, row.structure_id)
+    if not 0 <= index < row.reading_count:
+        raise not_found(f"reading; this campaign has {row.reading_count:,}, counted from 0")
+    decision = parse(Exclusion, document)
+    _, model, evidence = load_inputs(session, structure)
+    lock_for_change(session, structure)
+    session.refresh(row)
+    if row.withdrawn:
+        raise RefusalError(409, "withdrawn", "The whole campaign has been withdrawn.")
+    if decision.excluded == (index in row.excluded_readings):
+        return []
+    row.excluded_readings = sorted(set(row.excluded_readings) ^ {index})
+    inputs_changed(session, structure)
+    action = "reading.excluded" if decision.excluded else "reading.included"
+    audit(session, caller, action, row.id, structure.id, reading=index, reason=decision.reason)
+    if decision.excluded and _has_duplicates(model, evidence):
+        message = (
+            "Some readings are in several campaigns. If this one is, it counts until it is excluded in each."
+        )
+        return [Notice(code="duplicates_remain", message=message)]
+    return []
+
+
+def _has_duplicates(structure: Structure, evidence: Evidence) -> bool:
+    return item_count(without_duplicates(structure, evidence)[0]) < item_count(evidence)
+
+
+def _outline(structure: Structure, campaign: Campaign) -> dict[str, Any]:
+    ages = survey_ages_years(structure, Evidence(campaigns=[campaign]))
+    dates = {item.date or campaign.date for field in ITEM_FIELDS for item in getattr(campaign, field)}
+    return {
+        "name": campaign.name,
+        "date": max(filter(None, dates), default=None),
+        "first_age_years": min(ages, default=None),
+        "last_age_years": max(ages, default=None),
+        "reading_count": len(campaign.readings),
+        "finding_count": len(campaign.findings),
+        "observation_count": len(campaign.observations),
+    }

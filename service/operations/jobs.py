@@ -1,0 +1,156 @@
+"""Queue analyses, plans and fits, and fetch what came of them."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from models import blobs, jobs
+from models.inputs import Order, fetch_order
+from models.paging import Page, Paging, page_of
+from models.tables import Job, JobType, StructureRow
+from service.backend import settings_of
+from service.operations.access import Caller, audit, given, owned
+from service.operations.structures import (
+    changeable_structure,
+    load_inputs,
+    load_structure,
+    of_stored_evidence,
+)
+from service.refusal import RefusalError, not_found
+from wastage.analysis import check
+from wastage.corrosion.fit import FitRequest
+from wastage.errors import InputError
+from wastage.evidence import Evidence
+from wastage.inputs import InputModel, parse
+from wastage.request import AnalysisRequest
+from wastage.result import Result
+from wastage.structure import Structure
+from workers.logs import current_request_id
+
+MAX_REREADS = 3
+
+Request = TypeVar("Request", bound=InputModel)
+
+
+def queue_analysis(session: Session, caller: Caller, structure_id: str, request: Any) -> Job:
+    structure = changeable_structure(session, caller, structure_id)
+    return _queue_for(session, caller, structure, "analysis", parse(AnalysisRequest, request), check)
+
+
+def queue_plan(session: Session, caller: Caller, structure_id: str, request: Any) -> Job:
+    from wastage.planning.plan import check_plan
+    from wastage.planning.request import PlanRequest
+
+    structure = changeable_structure(session, caller, structure_id)
+    return _queue_for(session, caller, structure, "plan", parse(PlanRequest, request), check_plan)
+
+
+def queue_fit(session: Session, caller: Caller, request: Any) -> Job:
+    caller.require_write()
+    order = Order(type="fit", request=jobs.stored_request(parse(FitRequest, request)), inputs=None)
+    return _queue(session, caller, order, revision=None)
+
+
+def get_job(session: Session, caller: Caller, job_id: str, job_type: JobType = "analysis") -> Job:
+    job = owned(session, caller, Job, job_id, job_type)
+    if job.type != job_type:
+        raise not_found(job_type)
+    return job
+
+
+def list_jobs(
+    session: Session, caller: Caller, paging: Paging, job_type: JobType = "analysis", **filters: str | None
+) -> Page[Job]:
+    """Newest first. Filters are `structure_id` and `state`."""
+    query = select(Job).filter_by(tenant_id=caller.tenant_id, type=job_type, **given(filters))
+    return page_of(session, query, paging, Job.created_at, Job.id)
+
+
+def cancel_job(session: Session, caller: Caller, job_id: str, job_type: JobType = "analysis") -> Job:
+    job = get_job(session, caller, job_id, job_type)
+    caller.require_write()
+    if jobs.cancel(session, job.id):
+        audit(session, caller, f"{job.type}.cancelled", job.id, job.structure_id)
+    session.refresh(job)
+    if job.state != "cancelled":
+        raise RefusalError(409, "already_finished", f"The {job.type} has already {job.state}.")
+    return job
+
+
+def newest_analysis(session: Session, structure: StructureRow) -> Job:
+    """The newest that succeeded. `structure.stale` says whether the inputs have changed since."""
+    if structure.analysis_id is None:
+        detail = (
+            f"No analysis of this structure has succeeded yet. POST /v1/structures/{structure.id}/analyses."
+        )
+        raise RefusalError(404, "no_result", detail)
+    return session.get_one(Job, structure.analysis_id)
+
+
+def result_document(session: Session, job: Job) -> bytes:
+    """The result in JSON, as the release that computed it wrote it."""
+    if job.result_id is None:
+        why = f" {job.error['message']}" if job.error else ""
+        raise RefusalError(409, "no_result", f"The {job.type} has no result: its state is {job.state}.{why}")
+    return blobs.fetch(session, job.result_id)
+
+
+def load_result(session: Session, job: Job) -> Result:
+    return Result.model_validate_json(result_document(session, job))
+
+
+def analysed_structure(session: Session, job: Job) -> Structure:
+    """The version that the job used, which need not be the newest."""
+    return load_structure(session, session.get_one(StructureRow, job.structure_id), job.structure_version)
+
+
+def report_sources(session: Session, job: Job) -> list[tuple[str, str]]:
+    """Labels and ids by which a report's reader can find its inputs."""
+    inputs = fetch_order(session, job).inputs
+    assert inputs is not None
+    excluded = sum(map(len, inputs.excluded_readings.values()))
+    sources = {
+        "Analysis": job.id,
+        "Structure": f"{inputs.structure_id}, version {inputs.structure_version}",
+        "Campaigns": ", ".join(inputs.campaign_ids),
+        "Readings excluded": f"{excluded:,}" if excluded else "",
+        "Renewals": ", ".join(inputs.renewal_ids),
+    }
+    return [(label, value) for label, value in sources.items() if value]
+
+
+def _queue_for(
+    session: Session,
+    caller: Caller,
+    structure: StructureRow,
+    job_type: JobType,
+    request: Request,
+    check_request: Callable[[Structure, Evidence, Request], None],
+) -> Job:
+    # Should the inputs never hold still, the job keeps the older revision and its result shows as stale.
+    for _ in range(MAX_REREADS):
+        revision = structure.revision
+        inputs, model, evidence = load_inputs(session, structure)
+        session.refresh(structure)
+        if structure.revision == revision:
+            break
+    try:
+        check_request(model, evidence, request)
+    except InputError as error:
+        raise InputError(of_stored_evidence(problem, inputs) for problem in error.problems) from None
+    return _queue(
+        session, caller, Order(type=job_type, request=jobs.stored_request(request), inputs=inputs), revision
+    )
+
+
+def _queue(session: Session, caller: Caller, order: Order, revision: int | None) -> Job:
+    limit = settings_of(session).max_queued_jobs
+    waiting = jobs.count_waiting(session, caller.tenant_id)
+    job = jobs.enqueue(session, caller.tenant_id, order, revision, request_id=current_request_id())
+    if job.state == "queued" and waiting >= limit:
+        detail = f"The limit of {limit:,} queued jobs is reached. Wait for some to start, or cancel some."
+        raise RefusalError(429, "queue_full", detail, {"Retry-After": "30"})
+    audit(session, caller, f"{order.type}.queued", job.id, job.structure_id)
+    return job

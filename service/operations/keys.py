@@ -1,0 +1,100 @@
+"""API keys. A key is 256 random bits, so one unsalted hash is enough to keep it secret."""
+
+import hashlib
+import secrets
+
+from pydantic import TypeAdapter
+from sqlalchemy import Select, bindparam, exists, or_, select
+from sqlalchemy.orm import Session
+
+from models.columns import is_id, utc_now
+from models.database import insert_if_absent
+from models.tables import ApiKey, InstallationValue, Role, Tenant
+from service.operations.access import Caller, audit
+from wastage.errors import InputError
+from wastage.inputs import Name, parse, printable
+
+DEFAULT_TENANT = "default"
+PREFIX_LENGTH = 12
+
+_CALLERS: Select[str, str, str, Role] = (
+    select(Tenant.id, Tenant.name, ApiKey.id, ApiKey.role).join(ApiKey).where(ApiKey.revoked_at.is_(None))
+)
+_BY_HASH = _CALLERS.where(ApiKey.sha256 == bindparam("sha256"))
+
+
+def authenticate(session: Session, secret: str) -> Caller | None:
+    row = session.connection().execute(_BY_HASH, {"sha256": _hash(secret)}).first()
+    return Caller(*row) if row else None
+
+
+def caller_of_key(session: Session, key_id: str) -> Caller | None:
+    """For a signed cookie that names a key: None once the key is revoked."""
+    row = session.execute(_CALLERS.where(ApiKey.id == key_id)).first() if is_id(key_id) else None
+    return Caller(*row) if row else None
+
+
+def operator_of(session: Session, tenant: str) -> Caller:
+    """The operator acting for a tenant, which is made if it is new."""
+    name = _name(tenant, "tenant")
+    insert_if_absent(session, Tenant, name=name)
+    return Caller(session.scalars(select(Tenant.id).filter_by(name=name)).one(), name, None, "write")
+
+
+def create_key(session: Session, tenant: str, role: Role, name: str | None = None) -> str:
+    """The new key itself. This is the only time that it is known."""
+    operator = operator_of(session, tenant)
+    secret = f"wst_{secrets.token_hex(32)}"
+    key = ApiKey(
+        tenant_id=operator.tenant_id,
+        name=None if name is None else _name(name, "name"),
+        role=role,
+        prefix=secret[:PREFIX_LENGTH],
+        sha256=_hash(secret),
+    )
+    session.add(key)
+    session.flush()
+    audit(session, operator, "key.created", key.id, None, role=role, name=key.name)
+    return secret
+
+
+def create_first_key(session: Session) -> str | None:
+    """A write key if the installation has none yet; for one only of the processes that start together."""
+    if session.scalar(select(exists().select_from(ApiKey))):
+        return None
+    if not insert_if_absent(session, InstallationValue, name="first_key", value="made"):
+        return None
+    return create_key(session, DEFAULT_TENANT, "write", "first start")
+
+
+def list_keys(session: Session, tenant: str | None = None) -> list[tuple[ApiKey, str]]:
+    """Each key with its tenant's name, oldest first."""
+    query = select(ApiKey, Tenant.name).join(Tenant).order_by(ApiKey.created_at)
+    if tenant is not None:
+        query = query.where(Tenant.name == _name(tenant, "tenant"))
+    return [(key, owner) for key, owner in session.execute(query)]
+
+
+def revoke_key(session: Session, reference: str) -> ApiKey:
+    """`reference` is the key, its id or its prefix."""
+    text = printable(reference.strip())
+    matches = or_(ApiKey.id == text, ApiKey.prefix == text, ApiKey.sha256 == _hash(text))
+    found = session.execute(select(ApiKey, Tenant.name).join(Tenant).where(matches)).all()
+    if len(found) != 1:
+        raise InputError(f"{len(found) or 'no'} keys match; take an id from `wastage keys list`")
+    key, tenant = found[0]
+    if key.revoked_at is None:
+        key.revoked_at = utc_now()
+        audit(session, Caller(key.tenant_id, tenant, None, "write"), "key.revoked", key.id, None)
+    return key
+
+
+def _hash(secret: str) -> str:
+    return hashlib.sha256(secret.strip().encode(errors="replace")).hexdigest()
+
+
+def _name(text: str, what: str) -> str:
+    try:
+        return parse(TypeAdapter[str](Name), text.strip())
+    except InputError as error:
+        raise InputError(f"the {what} is not usable: {error}") from None

@@ -1,0 +1,200 @@
+"""Structures and their versions."""
+
+import json
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from models import blobs
+from models.columns import utc_now
+from models.inputs import Inputs, current_inputs, fetch_documents, fetch_structure_document, lock_structure
+from models.paging import Page, Paging, page_of
+from models.tables import StructureRow, StructureVersion
+from service.operations.access import Caller, audit, given, owned
+from service.refusal import RefusalError, not_found
+from wastage.analysis import check
+from wastage.errors import InputError, Problem
+from wastage.evidence import Evidence
+from wastage.structure import Structure, parse_structure
+from workers.schedules import note_new_data
+
+Checked = TypeVar("Checked")
+
+
+def create_structure(session: Session, caller: Caller, document: Any) -> StructureRow:
+    caller.require_write()
+    structure = parse_structure(document)
+    packed = _pack(document)
+    row = StructureRow(tenant_id=caller.tenant_id)
+    _describe(row, structure)
+    session.add(row)
+    session.flush()
+    _add_version(session, caller, row, packed)
+    audit(session, caller, "structure.created", row.id, row.id)
+    return row
+
+
+def get_structure(session: Session, caller: Caller, structure_id: str) -> StructureRow:
+    return owned(session, caller, StructureRow, structure_id, "structure")
+
+
+def changeable_structure(session: Session, caller: Caller, structure_id: str) -> StructureRow:
+    row = get_structure(session, caller, structure_id)
+    caller.require_write()
+    _refuse_archived(row)
+    return row
+
+
+def list_structures(
+    session: Session,
+    caller: Caller,
+    paging: Paging,
+    *,
+    lowest_beta_first: bool = False,
+    archived: bool = False,
+    **filters: str | None,
+) -> Page[StructureRow]:
+    """Newest first; or by the newest result's headline, with those never analysed at the end."""
+    query = select(StructureRow).filter_by(tenant_id=caller.tenant_id, **given(filters))
+    query = query.where(
+        StructureRow.archived_at.is_not(None) if archived else StructureRow.archived_at.is_(None)
+    )
+    order = StructureRow.pf if lowest_beta_first else StructureRow.created_at
+    return page_of(session, query, paging, order, StructureRow.id)
+
+
+def structure_document(session: Session, row: StructureRow, version: int | None = None) -> bytes:
+    """As it was sent, in JSON."""
+    if version is not None and not 1 <= version <= row.version:
+        raise not_found("version")
+    return fetch_structure_document(session, row.id, version or row.version)
+
+
+def load_structure(session: Session, row: StructureRow, version: int | None = None) -> Structure:
+    return parse_structure(json.loads(structure_document(session, row, version)))
+
+
+def load_inputs(session: Session, row: StructureRow) -> tuple[Inputs, Structure, Evidence]:
+    """What an analysis queued now would use."""
+    inputs = current_inputs(session, row)
+    documents = fetch_documents(session, inputs)
+    return inputs, documents.parse_structure(), documents.parse_evidence()
+
+
+def list_versions(session: Session, row: StructureRow, paging: Paging) -> Page[StructureVersion]:
+    query = select(StructureVersion).filter_by(structure_id=row.id)
+    return page_of(session, query, paging, StructureVersion.version)
+
+
+def update_structure(
+    session: Session,
+    caller: Caller,
+    structure_id: str,
+    document: Any,
+    if_version: Collection[int] | None = None,
+) -> StructureRow:
+    """Add a version. It must fit the campaigns and renewals in force, or no analysis could run."""
+    row = changeable_structure(session, caller, structure_id)
+
+    def checked() -> tuple[Structure, bytes]:
+        require_version(row, if_version)
+        structure = parse_structure(document)
+        inputs = current_inputs(session, row)
+        try:
+            check(structure, fetch_documents(session, inputs).parse_evidence())
+        except InputError as error:
+            raise InputError(of_stored_evidence(problem, inputs) for problem in error.problems) from None
+        return structure, _pack(document)
+
+    structure, packed = check_then_lock(session, row, checked)
+    _describe(row, structure)
+    row.version += 1
+    _add_version(session, caller, row, packed)
+    inputs_changed(session, row)
+    audit(session, caller, "structure.updated", row.id, row.id, version=row.version)
+    return row
+
+
+def set_archived(
+    session: Session,
+    caller: Caller,
+    structure_id: str,
+    archived: bool,
+    if_version: Collection[int] | None = None,
+) -> StructureRow:
+    """An archived structure stays readable, but leaves the lists, takes no change and fires no schedule."""
+    row = get_structure(session, caller, structure_id)
+    caller.require_write()
+    lock_structure(session, row)
+    require_version(row, if_version)
+    if row.archived != archived:
+        row.archived_at = utc_now() if archived else None
+        audit(session, caller, f"structure.{'archived' if archived else 'restored'}", row.id, row.id)
+    return row
+
+
+def require_version(row: StructureRow, if_version: Collection[int] | None) -> None:
+    if if_version is not None and row.version not in if_version:
+        detail = (
+            f'The structure is now at version {row.version}. Fetch it, and send If-Match: "{row.version}".'
+        )
+        raise RefusalError(412, "version_mismatch", detail)
+
+
+def check_then_lock(session: Session, row: StructureRow, check_change: Callable[[], Checked]) -> Checked:
+    """Run a slow check without the lock, then lock; and check again if the structure changed meanwhile."""
+    revision = row.revision
+    checked = check_change()
+    lock_for_change(session, row)
+    return checked if row.revision == revision else check_change()
+
+
+def lock_for_change(session: Session, row: StructureRow) -> None:
+    lock_structure(session, row)
+    _refuse_archived(row)
+
+
+def inputs_changed(session: Session, row: StructureRow) -> None:
+    """Mark results as stale and tell the schedule. The caller holds the lock."""
+    row.revision += 1
+    row.updated_at = utc_now()
+    note_new_data(session, row)
+
+
+def of_stored_evidence(problem: Problem, inputs: Inputs) -> Problem:
+    """Name the stored campaign or renewal by its id: a pointer into the evidence would mean nothing."""
+    _, field, number, *_ = [*(problem.pointer or "").split("/"), "", ""]
+    ids = {"campaigns": inputs.campaign_ids, "renewals": inputs.renewal_ids}.get(field)
+    if ids and number.isdecimal():
+        return Problem(f"the stored {field[:-1]} {ids[int(number)]} does not fit: {problem.message}", "")
+    if problem.row is not None:
+        return replace(problem, message=f"a stored reading does not fit: {problem.message}")
+    return problem
+
+
+def _refuse_archived(row: StructureRow) -> None:
+    if row.archived:
+        raise RefusalError(
+            409, "archived", f"The structure is archived. POST /v1/structures/{row.id}/restore first."
+        )
+
+
+def _pack(document: Any) -> bytes:
+    return blobs.pack(json.dumps(document, separators=(",", ":")).encode())
+
+
+def _describe(row: StructureRow, structure: Structure) -> None:
+    row.kind, row.name = structure.kind, structure.name
+    row.external_id, row.built = structure.external_id, structure.built
+
+
+def _add_version(session: Session, caller: Caller, row: StructureRow, packed: bytes) -> None:
+    document_id = blobs.store(session, packed)
+    session.add(
+        StructureVersion(
+            structure_id=row.id, version=row.version, key_id=caller.key_id, document_id=document_id
+        )
+    )

@@ -1,0 +1,101 @@
+"""The compute process: takes work on standard input, answers on standard output, knows no database."""
+
+import datetime as dt
+import os
+import pickle
+import queue
+import sys
+import threading
+import time
+import traceback
+import zlib
+from dataclasses import asdict
+from typing import IO
+
+from pydantic import BaseModel
+
+from wastage.analysis import analyse
+from wastage.errors import AnalysisError, InputError
+from wastage.inputs import parse, printable
+from wastage.progress import Progress
+from workers.headline import Headline, headline_of
+from workers.messages import Done, Failed, Work, failure
+
+PROGRESS_PAUSE_SECONDS = 0.1
+NICENESS = 10
+MAX_MESSAGE_LENGTH = 2000
+
+
+def compute(work: Work, progress: Progress) -> Done | Failed:
+    try:
+        result, headline = _run(work, progress)
+        packed = zlib.compress(result.model_dump_json().encode(), level=3)
+        return Done(packed, headline.model_dump(mode="json") if headline else None)
+    except InputError as error:
+        problems = [asdict(problem) for problem in error.problems]
+        return failure("invalid_input", _storable(error), errors=problems)
+    except AnalysisError as error:
+        return failure("analysis_failed", _storable(error))
+    except MemoryError:
+        return failure("memory_limit", "The job asked for more memory than the machine would give.")
+    except Exception:
+        message = "The job met a fault in Wastage itself. The server's log has the details."
+        return failure("internal_error", message, trace=traceback.format_exc())
+
+
+def _run(work: Work, progress: Progress) -> tuple[BaseModel, Headline | None]:
+    if work.documents is None:
+        from wastage.corrosion.fit import FitRequest, fit
+
+        return fit(parse(FitRequest, work.request), progress), None
+    structure, evidence = work.documents.parse_structure(), work.documents.parse_evidence()
+    if work.type == "plan":
+        from wastage.planning.plan import plan
+        from wastage.planning.request import PlanRequest
+
+        return plan(structure, evidence, parse(PlanRequest, work.request), progress), None
+    result = analyse(structure, evidence, work.request, progress)
+    return result, headline_of(result, structure.built, dt.datetime.now(dt.UTC).date())
+
+
+def _storable(error: Exception) -> str:
+    return printable("; ".join(str(error).splitlines()), MAX_MESSAGE_LENGTH)
+
+
+def _listen(source: IO[bytes], inbox: "queue.SimpleQueue[Work]") -> None:
+    # The pipe closes when the supervisor dies, however it dies. Nobody is left to take the answer.
+    try:
+        while True:
+            inbox.put(pickle.load(source))
+    finally:
+        os._exit(0)
+
+
+def main() -> None:
+    # Whatever a library prints must not get among the answers.
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    if hasattr(os, "nice"):
+        os.nice(NICENESS)
+    inbox: queue.SimpleQueue[Work] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(sys.stdin.buffer, inbox), daemon=True).start()
+    sending = threading.Lock()
+    reported_at = 0.0
+
+    def send(message: float | Done | Failed) -> None:
+        with sending:
+            pickle.dump(message, answers)
+            answers.flush()
+
+    def report(share: float) -> None:
+        nonlocal reported_at
+        if time.monotonic() - reported_at >= PROGRESS_PAUSE_SECONDS and 0 <= share <= 1:
+            reported_at = time.monotonic()
+            send(float(share))
+
+    while True:
+        send(compute(inbox.get(), report))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,67 @@
+"""The sweeper. Every API and worker process runs it; each step is safe to run in many at once."""
+
+import datetime as dt
+import logging
+
+from sqlalchemy import delete, exists, select
+
+from models import jobs
+from models.database import Database, changed_rows, clock
+from models.tables import IdempotencyRecord
+from workers.logs import log_context
+from workers.loops import Loops
+from workers.runner import Runner
+from workers.schedules import fire_due_schedules
+from workers.settings import Settings
+from workers.webhooks import deliver_next
+
+WEBHOOK_SENDERS = 4
+PURGE_SECONDS = 600
+
+log = logging.getLogger(__name__)
+
+
+class Housekeeping:
+    def __init__(self, database: Database, settings: Settings, runner: Runner) -> None:
+        self._database, self._settings, self._runner = database, settings, runner
+        self._senders = Loops("webhook sender", self._send_webhook, PURGE_SECONDS, WEBHOOK_SENDERS)
+        self._loops = [
+            Loops("sweeper", self._sweep, settings.sweep_seconds),
+            Loops("scheduler", self._fire_schedules, settings.sweep_seconds),
+            Loops("purge", self._purge, PURGE_SECONDS),
+            self._senders,
+        ]
+
+    def start(self) -> None:
+        for loops in self._loops:
+            loops.start()
+
+    def stop(self) -> None:
+        for loops in self._loops:
+            loops.stop(timeout_seconds=2)
+
+    def _sweep(self) -> None:
+        self._senders.nudge()
+        with self._database.session() as session:
+            for job_id in jobs.recover_expired(session, self._settings.max_attempts):
+                with log_context(job_id=job_id):
+                    log.warning("the job's lease ran out")
+            for job_id in jobs.due_reminders(session):
+                self._runner.announce(job_id)
+
+    def _fire_schedules(self) -> None:
+        for job_id in fire_due_schedules(self._database, self._settings):
+            self._runner.announce(job_id)
+
+    def _send_webhook(self) -> None:
+        if self._settings.send_webhooks and deliver_next(self._database, self._settings):
+            # Twice: a backlog then draws in every sender, while an idle process asks once a sweep.
+            self._senders.nudge()
+            self._senders.nudge()
+
+    def _purge(self) -> None:
+        with self._database.session() as session:
+            age = dt.timedelta(hours=self._settings.idempotency_hours)
+            expired = IdempotencyRecord.created_at < clock(session) - age
+            if session.scalar(select(exists().where(expired))):
+                changed_rows(session, delete(IdempotencyRecord).where(expired))

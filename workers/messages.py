@@ -1,0 +1,38 @@
+"""What a supervisor and its compute process say to each other. A bare float is a progress report."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from models.documents import Documents
+
+
+@dataclass(frozen=True)
+class Work:
+    type: str
+    request: dict[str, Any]
+    documents: Documents | None
+
+
+@dataclass(frozen=True)
+class Done:
+    packed_result: bytes
+    headline: dict[str, Any] | None
+
+
+@dataclass(frozen=True)
+class Failed:
+    """A failure that another attempt would only repeat."""
+
+    error: dict[str, Any]
+    trace: str | None = None
+
+
+@dataclass(frozen=True)
+class Died:
+    """The process ended without an answer."""
+
+    cause: str
+
+
+def failure(code: str, message: str, trace: str | None = None, **more: Any) -> Failed:
+    return Failed({"code": code, "message": message, **more}, trace)

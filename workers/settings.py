@@ -1,0 +1,84 @@
+"""The `WASTAGE_*` settings, shared by the API and the workers."""
+
+import datetime as dt
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, IPvAnyNetwork, ValidationError, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+from sqlalchemy import URL
+
+from wastage.errors import InputError, Problem
+
+MEGABYTE = 1024 * 1024
+YEAR_SECONDS = 366 * 86_400
+
+
+def _comma_separated(value: Any) -> Any:
+    return [item.strip() for item in value.split(",") if item.strip()] if isinstance(value, str) else value
+
+
+Seconds = Annotated[float, Field(gt=0, le=YEAR_SECONDS)]
+
+
+class Settings(BaseSettings):
+    """Each is described in docs/operations.md."""
+
+    model_config = SettingsConfigDict(env_prefix="WASTAGE_", env_ignore_empty=True, frozen=True)
+
+    data_dir: Path = Path("wastage-data")
+    database_url: str | None = None
+    broker_url: str | None = None
+    queue_name: str = Field("wastage", pattern=r"^[\w.-]+$")
+
+    job_slots: int = Field(2, ge=1, le=256)
+    lease_seconds: float = Field(30, ge=1, le=86_400)
+    sweep_seconds: Seconds = 1
+    max_attempts: int = Field(5, ge=1)
+    debounce_seconds: float = Field(5, ge=0, le=86_400)
+
+    max_body_mb: float = Field(64, gt=0, le=1000)
+    max_job_seconds: Seconds = 3600
+    max_job_memory_mb: float = Field(8192, gt=0)
+    max_queued_jobs: int = Field(20_000, ge=1)
+    max_running_jobs: int | None = Field(None, ge=1)
+    max_requests_per_minute: int = Field(30_000, ge=1)
+    max_wait_seconds: int = Field(300, ge=0)
+    idempotency_hours: float = Field(24, gt=0, le=8784)
+
+    send_webhooks: bool = True
+    webhook_allowed_networks: Annotated[list[IPvAnyNetwork], NoDecode, BeforeValidator(_comma_separated)] = []
+    webhook_timeout_seconds: Seconds = 15
+    webhook_retry_seconds: Annotated[list[Seconds], NoDecode, BeforeValidator(_comma_separated)] = [
+        *(5, 30, 300, 1800),
+        *(hours * 3600 for hours in (2, 5, 10, 14, 20, 24)),
+    ]
+
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = "info"
+
+    @field_validator("broker_url")
+    @classmethod
+    def _check_broker(cls, url: str | None) -> str | None:
+        if url is not None and not url.startswith(("redis://", "rediss://", "redis+socket://")):
+            raise ValueError("must look like redis://HOST:6379/0")
+        return url
+
+    @property
+    def database(self) -> str:
+        default = URL.create("sqlite", database=str(self.data_dir.expanduser().absolute() / "wastage.db"))
+        return self.database_url or default.render_as_string()
+
+    @property
+    def lease(self) -> dt.timedelta:
+        return dt.timedelta(seconds=self.lease_seconds)
+
+
+def load_settings() -> Settings:
+    """From the environment. A bad value is an `InputError` that names the variable and echoes no secret."""
+    try:
+        return Settings()
+    except ValidationError as error:
+        raise InputError(
+            Problem(f"WASTAGE_{str(fault['loc'][0]).upper()}: {fault['msg'].removeprefix('Value error, ')}")
+            for fault in error.errors()
+        ) from None
