@@ -1,19 +1,19 @@
 """Match evidence to the parts of a steel structure, and lay it out as arrays."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wastage.arrays import Bools, Floats, Ints
 from wastage.corrosion.parts import SteelStructure, location_key
-from wastage.errors import InputError, Problem, did_you_mean, pointer
+from wastage.errors import MAX_PROBLEMS, InputError, Problem, pointer
 from wastage.evidence import DEFAULT_ERROR_STD_MM, Evidence
 from wastage.records import Notice
+from wastage.surveys.names import NameFinder
 from wastage.surveys.timeline import problem_at
 
-# Looking for the nearest name takes a pass over all names, so only the first few get one.
-MAX_SUGGESTIONS = 20
+MAX_UNDATED = 10
 
 
 @dataclass(frozen=True)
@@ -54,33 +54,44 @@ def check_steel_evidence(structure: SteelStructure, evidence: Evidence) -> None:
 
 
 def _problems(structure: SteelStructure, evidence: Evidence) -> Iterator[Problem]:
-    unmatched: dict[str, str] = {}
-
-    def no_match(location: str) -> str | None:
-        if location_key(location) in structure.part_index:
-            return None
-        if location not in unmatched:
-            names = (part.location for part in structure.parts)
-            hint = did_you_mean(location, names) if len(unmatched) < MAX_SUGGESTIONS else ""
-            unmatched[location] = f"the structure has no location '{location}'{hint}"
-        return unmatched[location]
-
+    known = structure.part_index
+    # The first place of each fault stands for the rest, so that one of them cannot crowd out the others.
+    unmatched: dict[str, list[Problem]] = {}
     for number, campaign in enumerate(evidence.campaigns):
         if campaign.observations:
             message = f"a {structure.kind} takes readings and findings, not observations"
             yield Problem(message, pointer("campaigns", number, "observations"))
         campaign_dated = campaign.date is not None or campaign.age_years is not None
+        undated = []
         for field in ("readings", "findings"):
             for index, item in enumerate(getattr(campaign, field)):
-                path = ("campaigns", number, field, index)
-                if fault := no_match(item.location):
-                    yield problem_at(item, fault, *path, "location")
+                if location_key(item.location) not in known:
+                    place = problem_at(item, "", "campaigns", number, field, index, "location")
+                    unmatched.setdefault(item.location, []).append(place)
                 if not campaign_dated and item.date is None and item.age_years is None:
-                    yield problem_at(item, "no date: give one here, or for the whole campaign", *path, "date")
+                    undated.append((item, field, index))
+        for item, field, index in undated[:MAX_UNDATED]:
+            message = "no date: give one here, or for the whole campaign"
+            message += f" ({len(undated):,} entries have none)" if len(undated) > MAX_UNDATED else ""
+            yield problem_at(item, message, "campaigns", number, field, index, "date")
     for number, renewal in enumerate(evidence.renewals):
         for index, location in enumerate(renewal.locations):
-            if fault := no_match(location):
-                yield Problem(fault, pointer("renewals", number, "locations", index))
+            if location_key(location) not in known:
+                place = Problem("", pointer("renewals", number, "locations", index))
+                unmatched.setdefault(location, []).append(place)
+    if unmatched:
+        yield from _unmatched_problems(structure, unmatched)
+
+
+def _unmatched_problems(structure: SteelStructure, unmatched: dict[str, list[Problem]]) -> Iterator[Problem]:
+    finder = NameFinder(name for part in structure.parts for name in (part.location, *part.aliases))
+    list_all = sum(map(len, unmatched.values())) <= MAX_PROBLEMS
+    for rank, (location, places) in enumerate(unmatched.items()):
+        message = f"the structure has no location '{location}'"
+        if not list_all and len(places) > 1:
+            message += f" (used {len(places):,} times)"
+        message += finder.hint(location) if rank < MAX_PROBLEMS else ""
+        yield from (replace(place, message=message) for place in (places if list_all else places[:1]))
 
 
 def gaugings_of(structure: SteelStructure, evidence: Evidence) -> Gaugings:

@@ -1,0 +1,385 @@
+"""Find the headers of IACS thickness measurement forms, and what each of their columns holds."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from wastage.surveys.cells import Cell, Grid, Row, text_of
+from wastage.surveys.headings import SIDES, meaning_of, unit_of, words_of
+from wastage.surveys.numbers import UNIT_NAMES, looks_numeric
+from wastage.surveys.sheets import Source, is_numbering_row
+
+MAX_FORM_COLUMNS = 256
+PARTICULARS = ("original", "allowance", "renewal_thickness", "minimum")
+
+_ENDS = {"forward": "fwd", "fwd": "fwd", "fore": "fwd", "aft": "aft", "after": "aft"}
+_LEVELS = {
+    "upper": "upper",
+    "top": "upper",
+    "mid": "mid",
+    "middle": "mid",
+    "lower": "lower",
+    "bottom": "lower",
+}
+_ORDINALS = {"first": "1", "second": "2", "third": "3", "fourth": "4", "1 st": "1", "2 nd": "2", "3 rd": "3"}
+_PLACES = SIDES | _ENDS | _LEVELS
+_END_TITLE = re.compile(rf"({'|'.join(_PLACES)}) (?:(?:side |end )?readings?|part|end|side)(?: mm)?")
+_SECTION_TITLE = re.compile(
+    rf"(?:({'|'.join(_ORDINALS)}) (?:transverse |transv |trans )?section|(?:transverse )?section (?:no )?(\d)"
+    r"|(?:transverse|transv|trans) section|section at)\b.*"
+)
+_FRAME = re.compile(r"\b(?:fr|frs|frm|frames?)(?![a-z])[.\s]*(?:numbers?|nos?|nr)?[\s.:#№…_]*(.*)", re.I)
+_MEMBER = re.compile(
+    r"\b(?:struct\w* (?:member|component)s?|(?:plate|strake) position|frame (?:number|no)|description)\b"
+)
+_ITEM = re.compile(r"\b(?:item|letter|plate no)\b|^no$")
+_COUNTER = re.compile(r"(?:s n|sn|s no|sl no|sr no|sr|seq|seq no|row|line|no|nr|)")
+_SUBHEADING_WORDS = {*_PLACES, *UNIT_NAMES, "thk", "thickness", "side", "pct", "or", "letter"}
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """One column of readings."""
+
+    source: Source
+    place: str
+    """Such as `P`, or `fwd / S`; empty if the heading names none."""
+    diminution: int | None
+
+
+@dataclass
+class Block:
+    """The gauged columns of one section, end or part, and the columns that describe them."""
+
+    gauges: list[Gauge]
+    title: str = ""
+    is_section: bool = False
+    labels: list[int] = field(default_factory=list)
+    particulars: dict[str, list[tuple[str, Source]]] = field(default_factory=dict)
+    """By role: the columns, each with its side, or "" if it serves both."""
+
+
+@dataclass
+class Form:
+    header: range
+    rows: range
+    headings: list[str]
+    blocks: list[Block]
+    labels: list[int]
+    """The columns that name a row in all its blocks."""
+    date: Source | None
+
+    @property
+    def sources(self) -> dict[str, list[Source]]:
+        found = {"thickness": [gauge.source for block in self.blocks for gauge in block.gauges]}
+        for block in self.blocks:
+            for role, columns in block.particulars.items():
+                found.setdefault(role, []).extend(source for _, source in columns)
+        named = [*self.labels, *(column for block in self.blocks for column in block.labels)]
+        found["location"] = [Source(column, self.headings[column]) for column in named]
+        return found | ({"date": [self.date]} if self.date else {})
+
+    def date_cells(self, grid: Grid) -> Iterator[Cell]:
+        return (grid.rows[row][self.date.column] for row in self.rows) if self.date else iter(())
+
+
+def find_forms(grid: Grid) -> list[Form]:
+    """Each form header in the sheet, with the rows down to the next one."""
+    forms: list[Form] = []
+    for index, row in enumerate(grid.rows):
+        if forms and index < forms[-1].rows.start:
+            continue
+        if _may_be_header(row) and (form := _form_at(grid, index, forms[-1].rows.start if forms else 0)):
+            if forms:
+                forms[-1].rows = range(forms[-1].rows.start, form.header.start)
+            forms.append(form)
+    return forms
+
+
+_GAUGED_HINT = re.compile(r"g[au]{1,2}g|read|meas|actual|th[ick]|\but", re.IGNORECASE)
+
+
+def _may_be_header(row: Row) -> bool:
+    return any(
+        isinstance(cell, str) and _GAUGED_HINT.search(cell) and _is_gauged(cell) for cell in row
+    ) and not _has_values(row)
+
+
+def _is_gauged(cell: Cell) -> bool:
+    meaning = meaning_of(cell)
+    if meaning.role == "thickness" and meaning.rank == 1:
+        return bool(re.match(r"g[au]{1,2}g(?:ed|ing)\b(?! report)", words_of(cell)))
+    return meaning.role == "thickness" or (_title_of(cell)[0] != "" and "reading" in words_of(cell))
+
+
+def _has_values(row: Row) -> bool:
+    """A header may have a stray counter at its side, but no more."""
+    numbers = [column for column, cell in enumerate(row) if cell != "" and looks_numeric(cell)]
+    headed = [column for column, cell in enumerate(row) if cell != "" and _is_heading(cell)]
+    return bool(numbers) and (len(headed) < 2 or min(headed) < numbers[0] < max(headed))
+
+
+def _is_heading(cell: Cell) -> bool:
+    role = meaning_of(cell).role
+    return role in (*PARTICULARS, "loss") or _is_gauged(cell) or _is_subheading(cell)
+
+
+def _is_subheading(cell: Cell) -> bool:
+    words = words_of(cell).split()
+    return isinstance(cell, str) and (set(words) <= _SUBHEADING_WORDS if words else "%" in cell)
+
+
+def _title_of(cell: Cell) -> tuple[str, bool]:
+    """The name that a heading over a whole block gives it, and whether the block is a section."""
+    words = words_of(cell) if isinstance(cell, str) else ""
+    if found := _END_TITLE.fullmatch(words):
+        return _PLACES[found[1]], False
+    if (found := _SECTION_TITLE.fullmatch(words)) and "thickness" not in words:
+        return f"section {_ORDINALS.get(found[1], found[2] or '')}".strip(), True
+    return "", False
+
+
+def _header_rows(grid: Grid, index: int, floor: int) -> range:
+    def is_header(row: Row) -> bool:
+        if any(_title_of(cell)[0] for cell in row):
+            return True
+        return not _has_values(row) and sum(cell != "" and _is_heading(cell) for cell in row) > 0
+
+    top = bottom = index
+    for upper in range(index - 1, max(index - 5, floor - 1), -1):
+        row = grid.rows[upper]
+        filled = [cell for cell in row if cell != ""]
+        has_title = any(_title_of(cell)[0] for cell in filled)
+        if is_header(row) and (has_title or sum(map(_is_short_heading, filled)) > min(1, len(filled) - 1)):
+            top = upper
+        elif filled and not all(looks_numeric(cell) or _FRAME.match(text_of(cell)) for cell in filled):
+            break
+    for lower in range(index + 1, min(index + 5, len(grid.rows))):
+        row = grid.rows[lower]
+        filled = [cell for cell in row if cell != ""]
+        headed = sum(map(_is_heading, filled))
+        if (is_numbering_row(row) and len(filled) > 1) or (
+            headed > 0.4 * len(filled) and not _has_values(row) and any(map(_is_heading, row[1:]))
+        ):
+            bottom = lower
+        elif filled:
+            break
+    return range(top, bottom + 1)
+
+
+def _is_short_heading(cell: Cell) -> bool:
+    words = words_of(cell)
+    return (_is_heading(cell) and len(words.split()) <= 6 and "measurement" not in words) or bool(
+        _MEMBER.fullmatch(words) or _ITEM.search(words)
+    )
+
+
+@dataclass(frozen=True)
+class _Column:
+    index: int
+    text: str
+    role: str | None
+    place: str
+    unit: str | None
+    is_bare: bool
+    """It has no heading of its own: at most a side or a unit."""
+
+
+def _form_at(grid: Grid, index: int, floor: int) -> Form | None:
+    header = _header_rows(grid, index, floor)
+    rows = [grid.rows[row][:MAX_FORM_COLUMNS] for row in header]
+    titles = list(_titles(rows))
+    columns = [_column(column, rows) for column in range(len(rows[0]))]
+    merged = {
+        column
+        for (top, left), (_, right) in grid.merges
+        if top in header and left < len(columns) and columns[left].role == "thickness"
+        if _is_gauged(grid.rows[top][left]) and not _title_of(grid.rows[top][left])[0]
+        for column in range(left + 1, min(right + 1, len(columns)))
+    }
+    groups = _groups(columns, "thickness", merged)
+    if any(column.role == "thickness" and meaning_of(column.text).rank == 4 for column in columns):
+        groups = [group for group in groups if meaning_of(group[0].text).rank != 3 or len(group) > 1]
+    if not groups or not _is_form(columns, groups, len(header), bool(titles)):
+        return None
+    ends = [group[0].index for group in groups[1:]] + [len(columns)]
+    blocks = [_block(group, columns[group[0].index : end]) for group, end in zip(groups, ends, strict=True)]
+    starts = [block.gauges[0].source.column for block in blocks]
+    _name_blocks(blocks, starts, titles)
+    for role in PARTICULARS:
+        found = _groups(columns, role, set())
+        found = [group for group in found if group[0].unit != "%"] or (found if role == "allowance" else [])
+        for block, group in zip(blocks, _assign(starts, [g[0].index for g in found]), strict=True):
+            if group is not None:
+                block.particulars[role] = [(c.place, Source(c.index, c.text, c.unit)) for c in found[group]]
+    labels = _label_columns(grid, header, columns, blocks, starts)
+    date = next((Source(c.index, c.text) for c in columns if c.role == "date"), None)
+    return Form(header, range(header.stop, len(grid.rows)), [c.text for c in columns], blocks, labels, date)
+
+
+def _titles(rows: list[Row]) -> Iterator[tuple[int, str, bool]]:
+    """Column, name and kind of each heading over a block. A section is named by its frame."""
+    for depth, row in enumerate(rows):
+        starts = [column for column, cell in enumerate(row) if _title_of(cell)[0]]
+        for start, end in zip(starts, [*starts[1:], len(row)], strict=False):
+            name, is_section = _title_of(row[start])
+            if is_section:
+                near = [row, *(lower for lower in rows[depth + 1 :] if not any(map(_is_heading, lower)))]
+                cells = [cell for line in near for cell in line[start:end] if cell != ""]
+                name = _frame_in([text_of(cell) for cell in cells]) or name
+            yield start, name, is_section
+
+
+def _frame_in(texts: list[str]) -> str:
+    for count in range(1, len(texts) + 1):
+        found = _FRAME.search(" ".join(texts[:count]))
+        if found and re.search(r"\d$|\d\D{1,8}$", found[1]):
+            rest = texts[count : count + 2]
+            joined = found[1] + ("".join(rest) if len(rest) == 2 and rest[0] in ("~", "-", "/") else "")
+            return "Fr. " + re.sub(r"\s*(?:[~–—/-]|\bto\b)\s*", "-", joined.strip(" ._…"))
+    return ""
+
+
+def _column(index: int, rows: list[Row]) -> _Column:
+    cells = [row[index] for row in rows if row[index] != ""]
+    titled = [cell for cell in cells if _title_of(cell)[0]]
+    texts = [
+        text_of(cell)
+        for cell in cells
+        if cell not in titled
+        and not looks_numeric(cell)
+        and not re.match(r"(?i)fr\w*[\s.a-z:]*\d", str(cell))
+    ]
+    text = " ".join(" ".join(texts).split())
+    words = re.sub(r"\b[a-d] \d\b", "", words_of(text)).split()
+    places = list(dict.fromkeys(_PLACES[word] for word in words if word in _PLACES))
+    place = "" if {"P", "S"} <= set(places) else " / ".join(places)
+    is_bare = set(words) <= _SUBHEADING_WORDS - {"thk", "thickness"}
+    role = None if is_bare else meaning_of(text).role
+    if role == "thickness" and not any(map(_is_gauged, (text, *texts))):
+        role = None
+    if is_bare and any("reading" in words_of(cell) for cell in titled) and unit_of(text) != "%":
+        role = "thickness"
+    numbered = not text and any(looks_numeric(cell) for cell in cells)
+    return _Column(index, text or ("#" if numbered else ""), role, place, unit_of(text), is_bare)
+
+
+def _groups(columns: list[_Column], role: str, merged: set[int]) -> list[list[_Column]]:
+    """Each heading of this role, with the bare `P` and `S` columns that it spans."""
+    groups: list[list[_Column]] = []
+    taken: set[int] = set()
+
+    def joins(column: _Column, group: list[_Column]) -> bool:
+        if column.index in taken or column.unit == "%":
+            return False
+        is_new_place = bool(column.place) and all(column.place != other.place for other in group)
+        if column.is_bare and column.role is None:
+            return is_new_place or column.index in merged
+        return column.role == role and is_new_place and all(other.place for other in group)
+
+    for column in columns:
+        if column.role != role or column.index in taken:
+            continue
+        group = [column]
+        for step in (1, -1):
+            # A heading that is centred, not merged, may stand over the second of its columns.
+            if step < 0 and (len(group) > 1 or not column.place):
+                break
+            others = columns[column.index + 1 :] if step > 0 else reversed(columns[: column.index])
+            for other in others:
+                if joins(other, group):
+                    group.append(other)
+                elif other.text or other.role:
+                    break
+        if role == "thickness" and any(member.place for member in group):
+            group = [member for member in group if member.place or member is column]
+        taken.update(member.index for member in group)
+        groups.append(sorted(group, key=lambda member: member.index))
+    return groups
+
+
+def _is_form(columns: list[_Column], groups: list[list[_Column]], depth: int, has_titles: bool) -> bool:
+    if any(re.search(r"(?:19|20)\d\d", column.text) for group in groups for column in group):
+        return False
+    if any(column.place for group in groups for column in group):
+        return True
+    roles = {column.role for column in columns}
+    words = [words_of(column.text) for column in columns]
+    is_located = any(column.role == "location" and meaning_of(column.text).rank > 3 for column in columns)
+    if "original" not in roles or "date" in roles or is_located:
+        return False
+    has_member, has_item = any(map(_MEMBER.search, words)), any(map(_ITEM.search, words))
+    return has_titles or (has_member and ((has_item and "loss" in roles) or depth > 1))
+
+
+def _block(group: list[_Column], following: list[_Column]) -> Block:
+    losses = [
+        column
+        for column in following
+        if column.role == "loss" and column.unit != "%" and not re.search("(?i)mean|av|rem|add", column.text)
+    ]
+    unit = next((column.unit for column in group if column.unit), None)
+    lead = next(column.text for column in group if column.role)
+    gauges = []
+    for column in group:
+        loss = next((loss.index for loss in losses if loss.place == column.place), None)
+        heading = column.text if column.role else f"{lead.rpartition(' ')[0]} {column.text}".strip()
+        source = Source(column.index, heading, column.unit or unit)
+        gauges.append(Gauge(source, column.place, loss if column.place or len(group) == 1 else None))
+    return Block(gauges)
+
+
+def _assign(starts: list[int], columns: list[int]) -> list[int | None]:
+    """For each block, which of these columns is its own: the only one, one each, or the last before it."""
+    if len(columns) == len(starts):
+        return list(range(len(starts)))
+    if len(columns) == 1:
+        return [0] * len(starts)
+    return [
+        max((place for place, column in enumerate(columns) if column <= start), default=None)
+        for start in starts
+    ]
+
+
+def _name_blocks(blocks: list[Block], starts: list[int], titles: list[tuple[int, str, bool]]) -> None:
+    titles = sorted(titles)
+    for block, place in zip(blocks, _assign(starts, [column for column, _, _ in titles]), strict=True):
+        if place is not None:
+            _, block.title, block.is_section = titles[place]
+    names = [(block.title, block.gauges[0].place) for block in blocks]
+    for number, (block, name) in enumerate(zip(blocks, names, strict=True), 1):
+        if names.count(name) > 1:
+            block.title = f"{block.title or 'set'} {number}"
+
+
+def _label_columns(
+    grid: Grid, header: range, columns: list[_Column], blocks: list[Block], starts: list[int]
+) -> list[int]:
+    """Give each block its own item column, and return the columns that name whole rows."""
+    named = [c for c in columns if c.role in (None, "location") and not c.is_bare]
+    items = [column.index for column in named if _ITEM.search(words_of(column.text))]
+    if len(blocks) > 1 and len(items) == len(blocks):
+        for block, column in zip(blocks, items, strict=True):
+            block.labels = [column]
+    own = {column for block in blocks for column in block.labels}
+    first = min(starts[0], *(c.index for c in columns if c.role in (*PARTICULARS, "thickness")))
+    sample = grid.rows[header.stop : header.stop + 200]
+
+    def holds_names(column: _Column) -> bool:
+        if column.role not in (None, "location") and not _MEMBER.search(words_of(column.text)):
+            return False
+        return not _COUNTER.fullmatch(words_of(column.text)) or any(
+            row[column.index] != "" and not looks_numeric(row[column.index]) for row in sample
+        )
+
+    left = [c.index for c in columns[:first] if c.index not in own and holds_names(c)]
+    elsewhere = [
+        column.index
+        for column in named
+        if column.index >= first and column.index not in own
+        if _MEMBER.search(words_of(column.text)) or column.index in items or column.role == "location"
+    ]
+    if not left and not elsewhere:
+        left = [column.index for column in columns[:first] if column.index not in own and column.text]
+    # The member comes before its item, whatever the order of the columns.
+    return sorted(left or elsewhere, key=lambda column: column in items)

@@ -1,0 +1,381 @@
+"""Find flat and wide tables in a sheet, and what each of their columns holds."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+
+from wastage.errors import did_you_mean
+from wastage.surveys.cells import Cell, Grid, Row, quoted, text_of
+from wastage.surveys.dates import looks_like_date
+from wastage.surveys.headings import LENGTH_ROLES, Meaning, meaning_of, unit_of, words_of
+from wastage.surveys.numbers import UNIT_NAMES, is_missing, looks_numeric
+from wastage.surveys.options import Column, Columns
+from wastage.surveys.sheets import Source, is_numbering_row, is_units_row
+
+MAX_TITLE_ROWS = 200
+MAX_TABLE_COLUMNS = 2000
+
+_DATE_IN_HEADING = [
+    re.compile(rf"(?<![\d.]){pattern}(?![\d])")
+    for pattern in (
+        r"\d{1,4}([-./_])\d{1,2}\1\d{2,4}",
+        r"\d{1,2}(?:st|nd|rd|th)?[-. ]*[^\W\d_]{3,9}[-., ]*\d{2}(?:\d\d)?",
+        r"[^\W\d_]{3,9}[. ]+\d{1,2},? \d{4}",
+        r"[^\W\d_]{3,9}[-. ]+\d{4}",
+        r"(?:\d{4}[-/]\d\d?|\d\d?[-/]\d{4})",
+        r"\d{4}(?:\d{4})?",
+    )
+]
+_AGE_IN_HEADING = re.compile(
+    r"\b(?:at )?(?:(?:age|year)[ _=]*(\d{1,3}(?:[.,]\d+)?)(?!\d)(?: ?(?:years?|yrs?|y)\b)?"
+    r"|(\d{1,3}(?:[.,]\d+)?) ?(?:years?|yrs?|y)\b)",
+    re.IGNORECASE,
+)
+_ONLY_FILLER = re.compile(rf"(?:(?:survey|inspection|date|on|at|{'|'.join(UNIT_NAMES)})(?: |$))*")
+
+
+@dataclass(frozen=True)
+class Heading:
+    """All the header cells of one column. In a wide table they give its date or age."""
+
+    column: int
+    parts: tuple[Cell, ...]
+    text: str
+    meaning: Meaning
+    unit: str | None
+    date: Cell | None = None
+    age_years: float | None = None
+
+    @property
+    def is_timed(self) -> bool:
+        return self.date is not None or self.age_years is not None
+
+    @property
+    def source(self) -> Source:
+        return Source(self.column, self.text, self.unit)
+
+
+@dataclass
+class Table:
+    header_row: int | None
+    top_row: int
+    rows: range
+    headings: list[Heading]
+    chosen: dict[str, list[Heading]] = field(default_factory=dict)
+    faults: list[tuple[int | None, str]] = field(default_factory=list)
+    remarks: list[tuple[str, Heading]] = field(default_factory=list)
+
+    @property
+    def is_wide(self) -> bool:
+        return not self.chosen.keys() & {"date", "age"} and any(h.is_timed for h in self.chosen["thickness"])
+
+    def date_cells(self, grid: Grid) -> Iterator[Cell]:
+        if self.is_wide:
+            yield from (heading.date for heading in self.chosen["thickness"] if heading.date is not None)
+        for heading in self.chosen.get("date", []):
+            yield from (grid.rows[row][heading.column] for row in self.rows)
+
+
+def find_tables(grid: Grid, mapping: Columns) -> list[Table]:
+    """Each header in the sheet, with the rows down to the next one."""
+    if not grid.rows or len(grid.rows[0]) > MAX_TABLE_COLUMNS:
+        return []
+    filled = (index for index, row in enumerate(grid.rows) if any(cell != "" for cell in row))
+    candidates = list(islice(filled, MAX_TITLE_ROWS))
+    first = next(filter(None, (_table_at(grid, index, mapping) for index in candidates)), None)
+    first = first or _headless_table(grid, candidates, mapping)
+    if first is None:
+        return []
+    tables = [first]
+    for index in first.rows:
+        last, row = tables[-1], grid.rows[index]
+        if index < last.rows.start or first.header_row is None:
+            continue
+        repeated = last.header_row is not None and row == grid.rows[last.header_row]
+        gauged = (row[heading.column] for heading in last.chosen["thickness"])
+        if not repeated and any(_is_value(cell) for cell in gauged):
+            continue
+        # In a flat table, a row with a date and no thickness must not pass for the header of a wide one.
+        is_dated = any(looks_like_date(row[heading.column]) for heading in last.chosen.get("date", []))
+        if not is_dated and (table := _table_at(grid, index, mapping)):
+            last.rows = range(last.rows.start, max(table.top_row, last.rows.start))
+            tables.append(table)
+    for table in tables:
+        _settle_rivals(grid, table)
+    return tables
+
+
+def why_no_table(grid: Grid, mapping: Columns) -> tuple[int | None, str]:
+    """The row that comes nearest to a header, and what it lacks."""
+
+    def likeness(index: int) -> tuple[int, int]:
+        texts = [cell for cell in grid.rows[index][:100] if cell != "" and not _is_value(cell)]
+        known = sum(meaning_of(cell).role is not None for cell in texts)
+        return (known if len(texts) > 1 else 0), len(texts)
+
+    index = max(range(min(len(grid.rows), MAX_TITLE_ROWS)), key=likeness, default=None)
+    if index is None or likeness(index)[1] < 2:
+        return None, "no header was found: a table needs headings for the location and the thickness"
+    headings = [_heading(column, (cell,)) for column, cell in enumerate(grid.rows[index][:100])]
+    names = [heading.text for heading in headings if heading.text]
+    for role, columns in _mapped(mapping).items():
+        for column in columns:
+            if _find(column, headings) is None:
+                return index, f"there is no column '{column}' for {role}{did_you_mean(str(column), names)}"
+    roles = {heading.meaning.role for heading in headings} | _mapped(mapping).keys()
+    lacking = [role for role in ("location", "thickness") if role not in roles] or ["thickness"]
+    return index, (
+        f"no heading was recognised as the {' or the '.join(lacking)} among "
+        f"{', '.join(quoted(name) for name in names[:20])}; name it with the option columns, as in "
+        + ",".join(f"{role}=HEADING" for role in lacking)
+    )
+
+
+def _is_value(cell: Cell) -> bool:
+    return isinstance(cell, float) or (isinstance(cell, str) and cell[:1].isdigit()) or looks_numeric(cell)
+
+
+def _mapped(mapping: Columns) -> dict[str, list[Column]]:
+    return {
+        role: given if isinstance(given, list) else [given] for role, given in mapping if given is not None
+    }
+
+
+def _find(column: Column, headings: list[Heading]) -> Heading | None:
+    if isinstance(column, int):
+        return headings[column - 1] if column <= len(headings) else None
+    for key in (text_of, words_of):
+        for heading in headings:
+            if key(column) and key(column) in map(key, (heading.text, *heading.parts)):
+                return heading
+    return None
+
+
+def _table_at(grid: Grid, index: int, mapping: Columns) -> Table | None:
+    row, mapped = grid.rows[index], _mapped(mapping)
+    if any(looks_numeric(cell) and not looks_like_date(cell) for cell in row) and not _is_numbered(row):
+        return None
+    own = [_heading(column, (cell,)) for column, cell in enumerate(row)]
+    if "location" in mapped:
+        anchor = _find(mapped["location"][0], own)
+    else:
+        named = [heading for heading in own if heading.meaning.role == "location"]
+        anchor = max(named, key=lambda heading: heading.meaning.rank, default=None)
+    if anchor is None or not anchor.text or anchor.text.endswith(":"):
+        return None
+    below = list(_header_rows_below(grid, index, anchor.column, own))
+    stacks = _stack([row, *(grid.rows[lower] for lower in below)])
+    above = grid.rows[index - 1] if index else None
+    has_groups = above is not None and above[anchor.column] == "" and _add_groups(stacks, above)
+    headings = [_heading(column, tuple(stack)) for column, stack in enumerate(stacks)]
+    table = Table(index, index - has_groups, range(max([index, *below]) + 1, len(grid.rows)), headings)
+    if not _choose(table, mapped):
+        return None
+    first_rows = grid.rows[table.rows.start : table.rows.start + 1]
+    # `Location | Rotterdam | Date | 2024-01-31` above a table is no header.
+    if any(heading.meaning.role == "date" and not heading.is_timed for heading in own):
+        dates = [h for h in table.chosen["thickness"] if h.date is not None and len(h.parts) == 1]
+        if len(dates) == 1 and looks_like_date(dates[0].parts[0]):
+            return None
+    is_title = any(meaning_of(cell).role == "location" for lower in first_rows for cell in lower) and any(
+        meaning_of(cell).role == "thickness" and meaning_of(cell).rank > 1 for cell in first_rows[0]
+    )
+    return None if is_title and not any(map(looks_numeric, first_rows[0])) else table
+
+
+def _is_numbered(row: Row) -> bool:
+    return is_numbering_row([cell for cell in row if looks_numeric(cell)]) and any(
+        meaning_of(cell).role == "location" and meaning_of(cell).rank > 3 for cell in row
+    )
+
+
+def _headless_table(grid: Grid, candidates: list[int], mapping: Columns) -> Table | None:
+    mapped = _mapped(mapping)
+    headings = [_heading(column, ()) for column in range(len(grid.rows[0]))]
+    table = Table(None, 0, range(len(grid.rows)), headings)
+    if not mapped.keys() >= {"location", "thickness"} or not _choose(table, mapped):
+        return None
+    column = table.chosen["thickness"][0].column
+    table.top_row = next((index for index in candidates if looks_numeric(grid.rows[index][column])), 0)
+    table.rows = range(table.top_row, len(grid.rows))
+    return table
+
+
+def _header_rows_below(grid: Grid, index: int, anchor: int, own: list[Heading]) -> Iterator[int]:
+    for lower in range(index + 1, min(index + 4, len(grid.rows))):
+        row = grid.rows[lower]
+        if all(map(is_missing, row)):
+            continue
+        has_values = any(
+            looks_like_date(cell) if heading.meaning.role == "date" else not looks_like_date(cell)
+            for cell, heading in zip(row, own, strict=True)
+            if cell != "" and (looks_numeric(cell) or looks_like_date(cell))
+        )
+        has_text_at_anchor = row[anchor] != ""
+        if not (is_units_row(row) or is_numbering_row(row)) and (has_values or has_text_at_anchor):
+            return
+        yield lower
+
+
+def _stack(rows: list[Row]) -> list[list[Cell]]:
+    """The cells of each column. A heading spans the blank cells to its right that have sub-headings."""
+    stacks: list[list[Cell]] = [[] for _ in rows[0]]
+    for depth, row in enumerate(rows):
+        spanning: Cell = ""
+        for column, cell in enumerate(row):
+            if cell != "" or not any(lower[column] != "" for lower in rows[depth + 1 :]):
+                spanning = cell
+            if not is_missing(spanning):
+                stacks[column].append(spanning)
+    return stacks
+
+
+def _add_groups(stacks: list[list[Cell]], above: Row) -> bool:
+    """Let `Original`, `Gauged` or a date in the row above qualify headings that say too little alone."""
+    group: Cell = ""
+    used = False
+    for column, stack in enumerate(stacks):
+        group = above[column] if above[column] != "" else group
+        own = _heading(column, tuple(stack))
+        is_vague = own.meaning.role in ("thickness", None) and (own.text or above[column] != "")
+        about = _heading(column, (group,))
+        if is_vague and (about.is_timed or about.meaning.role in (*LENGTH_ROLES, "previous", "loss")):
+            is_title = about.meaning == Meaning("thickness", 1)
+            says_nothing_new = about.meaning.role == "thickness" and own.meaning.role is None and not own.unit
+            if not is_title and not (says_nothing_new and len(own.text) > 2):
+                stack.insert(0, group)
+                used = True
+        else:
+            group = ""
+    return used
+
+
+def _heading(column: int, parts: tuple[Cell, ...]) -> Heading:
+    text = " ".join(filter(None, map(text_of, parts)))
+    date = next((part for part in parts if looks_like_date(part)), None)
+    rest = " ".join(text_of(part) for part in parts if part is not date)
+    age_years = None
+    if date is None and any(map(str.isdigit, rest)):
+        matches = (match for pattern in _DATE_IN_HEADING for match in pattern.finditer(rest))
+        if found := next((match for match in matches if looks_like_date(match[0].replace("_", "-"))), None):
+            date, rest = found[0].replace("_", "-"), rest.replace(found[0], " ")
+        elif found := _AGE_IN_HEADING.search(rest.replace("_", " ")):
+            age_years = float((found[1] or found[2]).replace(",", "."))
+            rest = rest.replace("_", " ").replace(found[0], " ")
+    rest = rest.strip(" _")
+    meaning = meaning_of(rest)
+    if date is not None or age_years is not None:
+        is_gauged = meaning.role == "previous" and not re.search(
+            "predict|forecast|expect|estim", rest.lower()
+        )
+        if is_gauged or _ONLY_FILLER.fullmatch(words_of(rest)) or meaning.role in ("date", "thickness"):
+            meaning = Meaning("thickness", 1 if meaning == Meaning("thickness", 1) else 4)
+    elif meaning.role is None and parts:
+        meaning = meaning_of(parts[0]) if is_units_row(list(parts[1:])) else meaning
+    return Heading(column, parts, text, meaning, unit_of(rest), date, age_years)
+
+
+def _choose(table: Table, mapped: dict[str, list[Column]]) -> bool:
+    """Put every candidate under its role. False if this is no table of readings."""
+    candidates: defaultdict[str, list[Heading]] = defaultdict(list)
+    for role, columns in mapped.items():
+        for column in columns:
+            if (heading := _find(column, table.headings)) is None:
+                return False
+            forced = Heading(**vars(heading) | {"meaning": Meaning(role, _MAPPED_RANK)})
+            candidates[role].append(forced)
+    taken = {heading.column for group in candidates.values() for heading in group}
+    for heading in table.headings:
+        found = heading.meaning.role
+        if found and found not in mapped and heading.column not in taken:
+            candidates[found].append(heading)
+    table.chosen = dict(candidates)
+    return "location" in candidates and "thickness" in candidates
+
+
+_MAPPED_RANK = 9
+
+
+def _settle_rivals(grid: Grid, table: Table) -> None:
+    candidates, table.chosen = table.chosen, {}
+    sample = grid.rows[table.rows.start : min(table.rows.stop, table.rows.start + 500)]
+    table.remarks += [("column_ignored", heading) for heading in candidates.get("previous", [])]
+    for role in ("location", "date", "age", *LENGTH_ROLES, "unit"):
+        rivals = [h for h in candidates.get(role, []) if h.unit != "%" or role == "allowance"]
+        table.remarks += [("column_ignored", h) for h in candidates.get(role, []) if h not in rivals]
+        if len(rivals) > 1 and rivals[0].meaning.rank != _MAPPED_RANK:
+            rivals = [h for h in rivals if h.is_timed or _holds_data(h, role, sample)] or rivals[:1]
+        if not rivals:
+            continue
+        best = _best(rivals, role, has_dates=bool(table.chosen.keys() & {"date", "age"}))
+        table.chosen[role] = best
+        left_out = [h for h in rivals if h not in best and _may_matter(h, best, role, sample)]
+        table.remarks += [("column_ignored", heading) for heading in left_out]
+    if "thickness" not in table.chosen:
+        table.chosen["thickness"] = []
+        table.faults.append(
+            (candidates["thickness"][0].column, "a thickness cannot be read from percentages")
+        )
+    table.remarks += [("heading_uncertain", h) for h in table.chosen["thickness"] if h.meaning.rank == 1]
+    for role, group in table.chosen.items():
+        if len(group) > 1 and not _may_be_several(table, role):
+            names = " and ".join(f"{quoted(h.text)} (column {h.column + 1})" for h in group[:5])
+            fault = f"{names} could each be the {role}; choose with the option columns, as in {role}=HEADING"
+            table.faults.append((group[1].column, fault))
+
+
+def _holds_data(heading: Heading, role: str, sample: list[Row]) -> bool:
+    """False for an empty column, and for one such as `Reading` that merely counts the rows."""
+    cells = [row[heading.column] for row in sample if not is_missing(row[heading.column])]
+    if role != "thickness":
+        return bool(cells)
+    if heading.unit is None and heading.meaning.rank != 3:
+        texts = [text_of(cell) for cell in cells]
+        is_counter = all(text.isdecimal() for text in texts) and "1" in texts
+        if is_counter and words_of(heading.text) in ("reading", "measurement", "gauging", "ut"):
+            return False
+    return any(map(looks_numeric, cells))
+
+
+def _best(rivals: list[Heading], role: str, has_dates: bool) -> list[Heading]:
+    if role == "thickness" and not has_dates and rivals[0].meaning.rank != _MAPPED_RANK:
+        rivals = [heading for heading in rivals if heading.is_timed] or rivals
+    top = max(heading.meaning.rank for heading in rivals)
+    best = [heading for heading in rivals if heading.meaning.rank == top]
+    if role in LENGTH_ROLES and top != _MAPPED_RANK and len({_stem(heading) for heading in best}) == 1:
+        # The same values, given in two units.
+        return [heading for heading in best if heading.unit == "mm"] or best
+    return best
+
+
+def _stem(heading: Heading) -> str:
+    return " ".join(word for word in words_of(heading.text).split() if word not in UNIT_NAMES)
+
+
+def _may_matter(heading: Heading, best: list[Heading], role: str, sample: list[Row]) -> bool:
+    if role != "location":
+        return _stem(heading) != _stem(best[0])
+    # A second name matters if it tells apart rows that the first does not, unless it just counts rows.
+    names = {tuple(row[other.column] for other in best) for row in sample}
+    fuller = {(*(row[other.column] for other in best), row[heading.column]) for row in sample}
+    return len(fuller) > len(names) and not (heading.meaning.rank == 2 and best[0].meaning.rank == 5)
+
+
+def _may_be_several(table: Table, role: str) -> bool:
+    gauged, dates = table.chosen["thickness"], table.chosen.get("date", [])
+    if role == "location":
+        return len({heading.text for heading in table.chosen[role]}) == len(table.chosen[role])
+    in_pairs = len(dates) == len(gauged) > 1 and all(
+        abs(date.column - heading.column) == 1 for date, heading in zip(dates, gauged, strict=True)
+    )
+    if role == "date" or in_pairs:
+        return in_pairs and role in ("date", "thickness")
+    if role != "thickness":
+        return False
+    if table.is_wide or gauged[0].meaning.rank == _MAPPED_RANK:
+        return True
+    stems = [_stem(heading) for heading in gauged]
+    unnumbered = {re.sub(r"\b(?:\d{1,2}|[a-d])\b", "", stem) for stem in stems}
+    return len(set(stems)) == len(stems) and len(unnumbered) == 1 and "survey" not in stems[0]
