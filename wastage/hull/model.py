@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import chain
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -12,13 +13,15 @@ from wastage.errors import InputError, Problem, did_you_mean, pointer
 from wastage.evidence import Evidence
 from wastage.hull.elements import Element
 from wastage.hull.load_inputs import Loads, ModelUncertainty, Ship, check_loads
+from wastage.hull.panel_inputs import Panel
+from wastage.hull.panels import MAX_ELEMENTS, placed_elements
 from wastage.inputs import InputModel, Name
 from wastage.kind import Assessment, Task
 from wastage.probability.distributions import Quantity, from_normal
 from wastage.request import AnalysisRequest
 from wastage.result import PfMeaning
 
-MAX_ELEMENTS = 50_000
+MAX_PANELS = 1000
 MAX_HULL_AGE_YEARS = 150
 MIN_DEPTH_M = 0.01
 
@@ -50,12 +53,20 @@ class HullGirder(SteelStructure):
     steels: dict[Name, Steel] = Field(min_length=1, max_length=100)
     loads: Loads = Loads.model_validate({"hogging": {}, "sagging": {}})
     model_uncertainty: ModelUncertainty = ModelUncertainty()
-    elements: list[Element] = Field(min_length=2, max_length=MAX_ELEMENTS)
+    elements: list[Element] = Field(default=[], max_length=MAX_ELEMENTS)
+    panels: list[Panel] = Field(default=[], max_length=MAX_PANELS)
+    """Strakes, which are expanded into elements and hard corners. They may be combined with `elements`."""
+    mirror: bool = False
+    """Only one half is given. Ids and cells gain `P` on the side of +y, and `S` on the other."""
+    centre_cells: list[Name] = Field(default=[], max_length=1000)
+    """With `mirror`: the cells that span the centreline, and so are one cell on both sides."""
 
     @cached_property
     def placed_elements(self) -> list[tuple[Element, str]]:
         """Every element of the section, each with the pointer to what defines it."""
-        return [(element, pointer("elements", index)) for index, element in enumerate(self.elements)]
+        if not (self.elements or self.panels):
+            raise InputError("a section needs elements or panels", "/elements")
+        return placed_elements(self.elements, self.panels, self.mirror, set(self.centre_cells))
 
     def build_parts(self) -> Iterator[Part]:
         for element, place in self.placed_elements:
@@ -79,10 +90,17 @@ class HullGirder(SteelStructure):
         if None in heights_m and len(heights_m) > 1:
             place = next(place for element, place in self.placed_elements if element.frame is None)
             yield Problem("name the frame everywhere or nowhere: each frame is a whole section", place)
+        whole = "/elements" if self.elements else "/panels"
         for frame, heights in heights_m.items():
             if max(heights) - min(heights) < MIN_DEPTH_M:
                 section = f"frame '{frame}'" if frame else "the section"
-                yield Problem(f"{section} has no depth: all its plates lie at one height", "/elements")
+                yield Problem(f"{section} has no depth: all its plates lie at one height", whole)
+        cells = dict.fromkeys(given.cell or "" for given in chain(self.elements, self.panels))
+        for index, cell in enumerate(self.centre_cells):
+            if not self.mirror:
+                yield Problem("this applies only with mirror", "/centre_cells")
+            elif cell not in cells:
+                yield Problem(f"no cell '{cell}'{did_you_mean(cell, cells)}", f"/centre_cells/{index}")
         for group, law in self.corrosion.items():
             if law.fluctuation is not None:
                 message = "fluctuation belongs to the first-passage analysis of plating"
