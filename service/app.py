@@ -12,8 +12,8 @@ from service.api import (
     audit,
     campaigns,
     fits,
+    forecasts,
     health,
-    plans,
     renewals,
     schedules,
     structures,
@@ -28,6 +28,7 @@ from service.backend import Backend
 from wastage.version import __version__
 
 DESCRIPTION = "How safe a corroding structure is, until when, and where to look next."
+RESOURCES = (structures, forecasts, campaigns, renewals, analyses, fits, schedules, webhooks, audit, health)
 
 
 def create_app(backend: Backend) -> FastAPI:
@@ -50,18 +51,7 @@ def create_app(backend: Backend) -> FastAPI:
     app.state.backend = backend
     app.state.metrics = Metrics(backend.database)
     app.state.rate_limit = RateLimit(backend.settings.max_requests_per_minute)
-    for resource in (
-        structures,
-        campaigns,
-        renewals,
-        analyses,
-        plans,
-        fits,
-        schedules,
-        webhooks,
-        audit,
-        health,
-    ):
+    for resource in RESOURCES:
         app.include_router(resource.router)
     install_handlers(app)
     pages.install(app)

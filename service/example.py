@@ -39,9 +39,7 @@ def show_example(backend: Backend, address: str, first_key: str | None) -> None:
         with backend.session() as session:
             job = jobs.get_job(session, operator, job.id)
     if job.state != "succeeded":
-        print(
-            f"The example's analysis ended as {job.state}. {(job.error or {}).get('message', '')}", flush=True
-        )
+        print(f"The analysis ended as {job.state}. {(job.error or {}).get('message', '')}", flush=True)
         return
     with backend.session() as session:
         answer = answer_of(jobs.analysed_structure(session, job), jobs.load_result(session, job), today())

@@ -1,4 +1,4 @@
-"""Where a webhook may be sent. Tenants choose the address, so it must not lead into the operator's network."""
+"""Where a webhook may be sent. Tenants choose the address, so it must not lead into our own network."""
 
 import socket
 from collections.abc import Sequence

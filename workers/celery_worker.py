@@ -3,21 +3,24 @@
 import logging
 import os
 import socket
+from pathlib import Path
 
 from celery import signals
 
 from models.database import Database
 from workers.broker import TASK_NAME, BrokerRunner, celery_app
 from workers.housekeeping import Housekeeping
+from workers.loops import Loops
 from workers.settings import Settings
 from workers.supervisor import Supervisor
 
 CONSUMER_TIMEOUT_SECONDS = 10
+HEALTH_SECONDS = 10
 
 log = logging.getLogger(__name__)
 
 
-def run_worker(database: Database, settings: Settings) -> int:
+def run_worker(database: Database, settings: Settings, health_file: Path | None = None) -> int:
     """Work until a signal comes; then hand the running jobs back. Returns the exit code."""
     supervisor = Supervisor(database, settings)
     publisher = BrokerRunner(settings)
@@ -28,6 +31,12 @@ def run_worker(database: Database, settings: Settings) -> int:
         log.debug("woken for job %s", job_id)
         supervisor.drain()
 
+    def note_health() -> None:
+        if health_file is not None and publisher.reachable():
+            with database.engine.connect():
+                health_file.touch()
+
+    health = Loops("health check", note_health, HEALTH_SECONDS)
     app.task(run_jobs, name=TASK_NAME, lazy=False)
     # Celery leaves logging alone if anything listens to this signal.
     signals.setup_logging.connect(lambda **_: None, weak=False)
@@ -47,10 +56,12 @@ def run_worker(database: Database, settings: Settings) -> int:
     supervisor.warm_up()
     publisher.start()
     housekeeping.start()
+    health.start()
     try:
         worker.start()
     finally:
         supervisor.stopping.set()
+        health.stop()
         housekeeping.stop()
         publisher.stop()
         supervisor.close()

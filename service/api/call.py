@@ -192,7 +192,7 @@ def _checked_values(request: Request, named: list[tuple[str, str]]) -> dict[str,
         item["name"] for item in (route.openapi_extra or {}).get("parameters", ()) if item["in"] == "query"
     ]
     values: dict[str, str] = {}
-    problems = []
+    problems: list[Problem] = []
     for name, value in named:
         if len(problems) >= MAX_PROBLEMS:
             break

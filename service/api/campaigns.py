@@ -6,7 +6,6 @@ from urllib.parse import quote
 
 from fastapi import APIRouter, Response
 from sqlalchemy.orm import Session
-from wastage.surveys.review import CampaignReview
 
 from models.paging import slice_of
 from models.tables import CampaignRow
@@ -23,6 +22,7 @@ from service.operations.structures import changeable_structure, get_structure
 from wastage.evidence import Campaign
 from wastage.records import Notice
 from wastage.surveys.reader import ReadOptions
+from wastage.surveys.review import CampaignReview
 
 router = APIRouter(tags=["Campaigns"])
 

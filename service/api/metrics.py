@@ -68,7 +68,7 @@ def _stored_metrics(session: Session) -> Iterator[Metric]:
 def _by_state(
     session: Session, name: str, column: InstrumentedAttribute[str], states: tuple[str, ...]
 ) -> Metric:
-    counts = {state: count for state, count in session.execute(select(column, func.count()).group_by(column))}
+    counts = dict(session.execute(select(column, func.count()).group_by(column)).all())
     family = GaugeMetricFamily(name, "Count by state", labels=["state"])
     for state in states:
         family.add_metric([state], counts.get(state, 0))

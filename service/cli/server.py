@@ -38,7 +38,11 @@ def serve(
     run_server(settings, host, port, example)
 
 
-def worker() -> None:
+def worker(
+    health_file: Annotated[
+        Path | None, typer.Option(help="Touched every 10 s while the database and the broker answer.")
+    ] = None,
+) -> None:
     """Run a Celery worker. Needs WASTAGE_BROKER_URL, and the same database as the API."""
     from wastage.errors import InputError
     from workers.celery_worker import run_worker
@@ -50,7 +54,7 @@ def worker() -> None:
         raise InputError("set WASTAGE_BROKER_URL; without a broker, `wastage serve` runs the jobs itself")
     configure_logging(settings.log_level)
     with _database() as database:
-        raise typer.Exit(run_worker(database, settings))
+        raise typer.Exit(run_worker(database, settings, health_file))
 
 
 def migrate() -> None:

@@ -8,7 +8,6 @@ from typing import Any
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
-from wastage.surveys.review import CampaignReview, review_campaign
 
 from models import blobs
 from models.paging import Page, Paging, page_of
@@ -23,15 +22,16 @@ from service.operations.structures import (
     lock_for_change,
 )
 from service.refusal import RefusalError, not_found
-from wastage.analysis import check
 from wastage.documents import decode_json
 from wastage.errors import InputError
 from wastage.evidence import Campaign, Evidence
 from wastage.inputs import parse
 from wastage.records import Notice
+from wastage.request import AnalysisRequest
 from wastage.structure import Structure
 from wastage.surveys.duplicates import without_duplicates
 from wastage.surveys.reader import ReadOptions, read_survey
+from wastage.surveys.review import CampaignReview, review_campaign
 from wastage.surveys.timeline import ITEM_FIELDS, item_count, survey_ages_years
 
 
@@ -61,6 +61,16 @@ class Submission:
             return cls(parse(Campaign, document), upload)
         survey = read_survey(upload.content, upload.filename, options)
         return cls(survey.campaign(), upload, survey.warnings)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A campaign checked and compressed, so that storing it holds the lock only briefly."""
+
+    review: CampaignReview
+    columns: dict[str, Any]
+    packed: dict[str, bytes]
+    """By the column that will name the blob."""
 
 
 @dataclass(frozen=True)
@@ -108,48 +118,58 @@ def preview_campaign(
 
 def add_campaign(session: Session, caller: Caller, structure_id: str, submission: Submission) -> Receipt:
     structure = changeable_structure(session, caller, structure_id)
-    campaign, upload = submission.campaign, submission.upload
-    packed = blobs.pack(campaign.model_dump_json(exclude_none=True).encode())
-    packed_file = blobs.pack(upload.content) if upload else None
-    sha256 = hashlib.sha256(
-        campaign.model_dump_json(exclude_none=True, exclude={"name"}).encode()
-    ).hexdigest()
 
-    def checked() -> tuple[CampaignReview, bytes, dict[str, Any]]:
+    def prepared() -> Prepared:
         _, model, earlier = load_inputs(session, structure)
-        found = review(model, submission, earlier)
-        return found, blobs.pack(found.model_dump_json().encode()), _outline(model, campaign)
+        return prepare(model, submission, earlier)
 
-    found, packed_review, outline = check_then_lock(session, structure, checked)
-    same = select(CampaignRow).filter_by(structure_id=structure.id, sha256=sha256, withdrawn_at=None)
-    if twin := session.scalars(same).first():
+    return store_campaign(session, caller, structure, check_then_lock(session, structure, prepared))
+
+
+def review(structure: Structure, submission: Submission, earlier: Evidence) -> CampaignReview:
+    found = review_campaign(structure, submission.campaign, earlier)
+    return found.model_copy(update={"warnings": list(dict.fromkeys([*submission.warnings, *found.warnings]))})
+
+
+def prepare(structure: Structure, submission: Submission, earlier: Evidence) -> Prepared:
+    campaign, upload = submission.campaign, submission.upload
+    found = review(structure, submission, earlier)
+    # Each campaign may be within a kind's limits, and all of them together not.
+    try:
+        structure.check(
+            earlier.model_copy(update={"campaigns": [campaign, *earlier.campaigns]}), AnalysisRequest()
+        )
+    except InputError as error:
+        raise seen_from("/campaigns/0", error) from None
+    contents = {
+        "document_id": campaign.model_dump_json(exclude_none=True).encode(),
+        "review_id": found.model_dump_json().encode(),
+        **({"file_id": upload.content} if upload else {}),
+    }
+    nameless = campaign.model_dump_json(exclude_none=True, exclude={"name"})
+    columns = {
+        "sha256": hashlib.sha256(nameless.encode()).hexdigest(),
+        "filename": upload.filename if upload else None,
+        **_outline(structure, campaign),
+    }
+    return Prepared(found, columns, {column: blobs.pack(content) for column, content in contents.items()})
+
+
+def store_campaign(session: Session, caller: Caller, structure: StructureRow, prepared: Prepared) -> Receipt:
+    """The caller holds the structure's lock."""
+    found = prepared.review
+    in_force = select(CampaignRow).filter_by(structure_id=structure.id, withdrawn_at=None)
+    if twin := session.scalars(in_force.filter_by(sha256=prepared.columns["sha256"])).first():
         message = f"This is a duplicate of campaign {twin.id}, so it was not stored again and counts once."
         warnings = [Notice(code="duplicate_campaign", message=message), *found.warnings]
         return Receipt(twin, found.model_copy(update={"warnings": warnings}), is_new=False)
-    row = CampaignRow(
-        tenant_id=caller.tenant_id,
-        structure_id=structure.id,
-        sha256=sha256,
-        document_id=blobs.store(session, packed),
-        review_id=blobs.store(session, packed_review),
-        file_id=blobs.store(session, packed_file) if packed_file else None,
-        filename=upload.filename if upload else None,
-        **outline,
-    )
+    blob_ids = {column: blobs.store(session, packed) for column, packed in prepared.packed.items()}
+    row = CampaignRow(tenant_id=caller.tenant_id, structure_id=structure.id, **prepared.columns, **blob_ids)
     session.add(row)
     session.flush()
     inputs_changed(session, structure)
     audit(session, caller, "campaign.created", row.id, structure.id, reading_count=row.reading_count)
     return Receipt(row, found, is_new=True)
-
-
-def review(structure: Structure, submission: Submission, earlier: Evidence) -> CampaignReview:
-    try:
-        check(structure, Evidence(campaigns=[submission.campaign], renewals=earlier.renewals))
-        found = review_campaign(structure, submission.campaign, earlier)
-    except InputError as error:
-        raise seen_from("/campaigns/0", error) from None
-    return found.model_copy(update={"warnings": list(dict.fromkeys([*submission.warnings, *found.warnings]))})
 
 
 def get_campaign(session: Session, caller: Caller, campaign_id: str) -> CampaignRow:

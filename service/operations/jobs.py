@@ -7,7 +7,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from models import blobs, jobs
-from models.inputs import Order, fetch_order
+from models.inputs import Order, current_inputs, fetch_order
 from models.paging import Page, Paging, page_of
 from models.tables import Job, JobType, StructureRow
 from service.backend import settings_of
@@ -37,6 +37,16 @@ Request = TypeVar("Request", bound=InputModel)
 def queue_analysis(session: Session, caller: Caller, structure_id: str, request: Any) -> Job:
     structure = changeable_structure(session, caller, structure_id)
     return _queue_for(session, caller, structure, "analysis", parse(AnalysisRequest, request), check)
+
+
+def queue_checked_analysis(
+    session: Session, caller: Caller, structure: StructureRow, request: AnalysisRequest
+) -> Job:
+    """For a caller that holds the structure's lock, and has itself checked the request against it."""
+    order = Order(
+        type="analysis", request=jobs.stored_request(request), inputs=current_inputs(session, structure)
+    )
+    return _queue(session, caller, order, structure.revision)
 
 
 def queue_plan(session: Session, caller: Caller, structure_id: str, request: Any) -> Job:

@@ -25,8 +25,11 @@ Checked = TypeVar("Checked")
 
 
 def create_structure(session: Session, caller: Caller, document: Any) -> StructureRow:
+    return store_structure(session, caller, parse_structure(document), document)
+
+
+def store_structure(session: Session, caller: Caller, structure: Structure, document: Any) -> StructureRow:
     caller.require_write()
-    structure = parse_structure(document)
     packed = _pack(document)
     row = StructureRow(tenant_id=caller.tenant_id)
     _describe(row, structure)
