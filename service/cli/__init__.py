@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from service.cli import analyse, compare, example, fit, section, server
+from service.cli import analyse, compare, example, fit, read, section, server
 from service.cli.flags import with_groups
 
 EXIT_FAILED = 1
@@ -22,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _command in (analyse.analyse, compare.compare, section.section, fit.fit, example.example):
+for _command in (analyse.analyse, compare.compare, section.section, read.read, fit.fit, example.example):
     app.command()(with_groups(_command))
 server.register(app)
 

@@ -65,16 +65,15 @@ def analyse(
         loaded = files.load_structure(Path(structure))
         case = Case(loaded, structure, load_surveys(surveys, reader), load_renewals(renewals))
     files.check_writable(report, case.paths)
+    warnings = case.warnings()
     if making.save_structure:
         _save(case.structure, making.save_structure)
     with case.blame(files.source_name(request.request, "the request")), progress_bar("Analysing") as progress:
-        result = with_warnings(
-            wastage.analyse(case.structure, case.evidence, asked, progress), case.warnings()
-        )
+        result = with_warnings(wastage.analyse(case.structure, case.evidence, asked, progress), warnings)
     if as_json:
         files.print_json(result)
     else:
-        _show(case.structure, result)
+        _show(case, result)
     if report:
         from service.report import render_report
 
@@ -84,11 +83,10 @@ def analyse(
 def _case_from_report(
     making: ReportFlags, more_surveys: list[str], renewals: list[str] | None, reader: ReaderFlags
 ) -> "Case":
-    from wastage.surveys.from_report import report_assumptions, structure_from_report
-
     from service.cli.case import Case, load_renewals, load_surveys
     from service.cli.files import about, day_of
     from wastage.errors import InputError
+    from wastage.surveys.from_report import report_assumptions, structure_from_report
 
     if making.built is None:
         raise InputError("--from-report needs --built, the date on which the structure was built")
@@ -120,16 +118,23 @@ def _save(structure: "BaseStructure", path: Path) -> None:
     write_text(path, text, "the structure")
 
 
-def _show(structure: "BaseStructure", result: "Result") -> None:
+def _show(case: "Case", result: "Result") -> None:
     from service.cli import terminal
     from service.report.answer import NOTIONAL, answer_of
     from service.report.curves import curve_table, key_ages_years
     from service.report.plating import component_table, renewal_table
+    from service.report.survey import campaign_sentence, verdicts_sentence
     from wastage.corrosion.parts import SteelStructure
 
+    structure = case.structure
     answer = answer_of(structure, result)
     where = [f"Where to look: {answer.where_to_look}"] if answer.where_to_look else []
     terminal.show_answer(structure.name, answer.verdict, [*answer.sentences, *where])
+    if case.surveys:
+        terminal.say()
+    for survey, review in zip(case.surveys, case.reviews, strict=True):
+        told = filter(None, [campaign_sentence(survey.campaign), verdicts_sentence(review)])
+        terminal.say(f"{Path(survey.source).name}: {' '.join(told)}")
     terminal.show_table(curve_table(result, key_ages_years(result, answer.standpoint)))
     if isinstance(structure, SteelStructure) and result.current.components:
         terminal.show_table(component_table(structure, result, answer.standpoint, LISTED_COMPONENTS))

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,9 +20,8 @@ from service.cli.files import (
 )
 from service.cli.flags import ReaderFlags
 from wastage.analysis import check
-from wastage.corrosion.parts import SteelStructure
 from wastage.documents import decode_json
-from wastage.errors import InputError, Problem
+from wastage.errors import InputError
 from wastage.evidence import Campaign, Dated, Evidence, Renewal
 from wastage.inputs import parse
 from wastage.kind import BaseStructure
@@ -29,9 +29,9 @@ from wastage.records import Notice
 from wastage.result import Result
 
 if TYPE_CHECKING:
-    from wastage.surveys.reader import SurveyFile
-
     from wastage.surveys.options import ReadOptions
+    from wastage.surveys.reader import SurveyFile
+    from wastage.surveys.review import CampaignReview
 
 
 @dataclass(frozen=True)
@@ -64,44 +64,49 @@ class Case:
     def sources(self, reader: ReaderFlags) -> list[tuple[str, str]]:
         """For a report. Folders are left out, since reports are passed on."""
         rows = [("Structure from", Path(self.structure_source).name)]
-        rows += [(f"Survey {Path(item.source).name}, SHA-256", item.sha256) for item in self.surveys]
+        rows += [(f"SHA-256 of {Path(item.source).name}", item.sha256) for item in self.surveys]
         rows += [("Renewals from", Path(source).name) for source in dict(self.renewals)]
         options = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in reader.given.items())
         return [*rows, ("Surveys read with", options)]
 
+    @cached_property
+    def reviews(self) -> "list[CampaignReview]":
+        """Each survey checked and judged as an upload to the service would be. Errors name their file."""
+        for source, renewal in self.renewals:
+            with about(source):
+                try:
+                    check(self.structure, Evidence(renewals=[renewal]))
+                except InputError as error:
+                    raise InputError(str(error).replace("/renewals/0/", "/")) from None
+        evidence, reviews = self.evidence, []
+        for number, survey in enumerate(self.surveys):
+            from wastage.surveys.review import review_campaign
+
+            earlier = evidence.model_copy(update={"campaigns": evidence.campaigns[:number]})
+            with about(survey.source):
+                reviews.append(review_campaign(self.structure, survey.campaign, earlier))
+        return reviews
+
+    def warnings(self) -> list[Notice]:
+        """Those of reading and reviewing the files. Raises `InputError` if one does not fit the structure."""
+        found = list(self.notices)
+        for survey, review in zip(self.surveys, self.reviews, strict=True):
+            notices = [*(survey.file.warnings if survey.file else ()), *review.warnings]
+            name = Path(survey.source).name
+            found += [Notice(code=item.code, message=f"{name}: {item.message}") for item in notices]
+        return found
+
     @contextmanager
     def blame(self, request_source: str) -> Iterator[None]:
-        """Put the name of the input at fault on an error of the inputs as a whole."""
+        """Name the input at fault in an error of the analysis: the structure's file, or the request."""
         try:
             yield
         except InputError as error:
-            # A fault in a table's row does not say which table. Checking each alone finds it.
-            renewals = [renewal for _, renewal in self.renewals]
-            for source, renewal in self.renewals:
-                check_alone(self.structure, source, Evidence(renewals=[renewal]), "/renewals/0")
-            for survey in self.surveys:
-                alone = Evidence(campaigns=[survey.campaign], renewals=renewals)
-                check_alone(self.structure, survey.source, alone, "/campaigns/0")
-            first = (error.problems[0].pointer or "/").removeprefix("/").partition("/")[0]
+            first = (error.problems[0].pointer or "").removeprefix("/").partition("/")[0]
             if first in ("", "campaigns", "renewals"):
                 raise
             of_structure = first != "dependence" and first in type(self.structure).model_fields
             raise placed(self.structure_source if of_structure else request_source, error) from None
-
-    def warnings(self) -> list[Notice]:
-        """What an upload of these surveys to the service would have warned of."""
-        found = list(self.notices)
-        evidence = self.evidence
-        for number, survey in enumerate(self.surveys):
-            notices = list(survey.file.warnings) if survey.file else []
-            if isinstance(self.structure, SteelStructure) and survey.campaign.readings:
-                from wastage.surveys.review import review_campaign
-
-                earlier = Evidence(campaigns=evidence.campaigns[:number], renewals=evidence.renewals)
-                notices += review_campaign(self.structure, survey.campaign, earlier, max_listed=0).warnings
-            name = Path(survey.source).name
-            found += [Notice(code=item.code, message=f"{name}: {item.message}") for item in notices]
-        return found
 
 
 def with_warnings(result: Result, warnings: Sequence[Notice]) -> Result:
@@ -109,16 +114,6 @@ def with_warnings(result: Result, warnings: Sequence[Notice]) -> Result:
     known = {notice.code for notice in result.warnings}
     more = [notice for notice in warnings if notice.code not in known]
     return result.model_copy(update={"warnings": [*result.warnings, *more]})
-
-
-def check_alone(structure: BaseStructure, source: str, evidence: Evidence, prefix: str) -> None:
-    try:
-        check(structure, evidence)
-    except InputError as error:
-        moved = [replace(p, pointer=p.pointer and p.pointer.removeprefix(prefix)) for p in error.problems]
-        # Only the first faults are kept, but all are counted.
-        unlisted = [Problem("")] * (error.problem_count - len(moved))
-        raise placed(source, InputError([*moved, *unlisted])) from None
 
 
 def load_surveys(arguments: Sequence[str] | None, reader: ReaderFlags) -> list[Survey]:
@@ -142,7 +137,7 @@ def load_renewals(arguments: Sequence[str] | None) -> list[tuple[str, Renewal]]:
     return renewals
 
 
-def path_and_options(argument: str, reader: ReaderFlags) -> "tuple[Path, ReadOptions]":
+def _path_and_options(argument: str, reader: ReaderFlags) -> "tuple[Path, ReadOptions]":
     from wastage.surveys.options import ReadOptions
 
     values = reader.given
@@ -159,11 +154,10 @@ def path_and_options(argument: str, reader: ReaderFlags) -> "tuple[Path, ReadOpt
         ) from None
 
 
-def read_table(path: Path, options: "ReadOptions") -> "tuple[SurveyFile, str]":
+def _read_table(path: Path, options: "ReadOptions") -> "tuple[SurveyFile, str]":
     """What the reader made of the file, and the file's SHA-256."""
-    from wastage.surveys.reader import read_survey
-
     from wastage.surveys.grids import MAX_FILE_BYTES
+    from wastage.surveys.reader import read_survey
 
     with path.open("rb") as stream:
         # One byte too many is enough for the reader to refuse it.
@@ -172,7 +166,7 @@ def read_table(path: Path, options: "ReadOptions") -> "tuple[SurveyFile, str]":
         return read_survey(content, path.name, options), hashlib.sha256(content).hexdigest()
 
 
-def campaign_of(document: Any, options: "ReadOptions") -> Campaign:
+def _campaign_of(document: Any, options: "ReadOptions") -> Campaign:
     """A campaign's own fields stand; the options fill those that it leaves out."""
     defaults = options.model_dump(mode="json", exclude_none=True, include=set(Campaign.model_fields))
     if not isinstance(document, dict):
@@ -183,18 +177,18 @@ def campaign_of(document: Any, options: "ReadOptions") -> Campaign:
 
 
 def _load_survey(argument: str, reader: ReaderFlags) -> Survey:
-    path, options = path_and_options(argument, reader)
+    path, options = _path_and_options(argument, reader)
     if is_inline(argument):
         with about("the inline survey"):
-            campaign = campaign_of(decode_json(argument), options)
+            campaign = _campaign_of(decode_json(argument), options)
         return Survey(
             "the inline survey", hashlib.sha256(argument.encode(errors="replace")).hexdigest(), campaign
         )
     if path.suffix.lower() in DOCUMENT_SUFFIXES:
         content = path.read_bytes()
         with about(path):
-            campaign = campaign_of(decode_document(path, content), options)
+            campaign = _campaign_of(decode_document(path, content), options)
         return Survey(str(path), hashlib.sha256(content).hexdigest(), campaign)
-    file, sha256 = read_table(path, options)
+    file, sha256 = _read_table(path, options)
     with about(path):
         return Survey(str(path), sha256, file.campaign(), file)

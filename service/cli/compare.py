@@ -21,8 +21,6 @@ def compare(
     reader: ReaderFlags,
 ) -> None:
     """One structure under the four dependence models."""
-    from pydantic import RootModel
-
     from service.cli import files
     from service.cli.case import Case, load_renewals, load_surveys, with_warnings
     from service.cli.terminal import progress_bar
@@ -37,17 +35,16 @@ def compare(
         raise InputError("leave dependence out of the request: the comparison sets it")
     case = Case(loaded, str(structure), load_surveys(surveys, reader), load_renewals(renewals))
     files.check_writable(report, case.paths)
-    models = dependence_models(loaded.dependence)
+    warnings, models = case.warnings(), dependence_models(loaded.dependence)
     results: dict[str, Result] = {}
     with case.blame(files.source_name(request.request, "the request")), progress_bar("Comparing") as progress:
-        warnings = case.warnings()
         for index, (name, model) in enumerate(models.items()):
             share = stage(progress, index / len(models), (index + 1) / len(models))
             result = analyse(loaded, case.evidence, asked.model_copy(update={"dependence": model}), share)
             # The first run draws the seed if none was given; one seed then repeats them all.
             asked, results[name] = result.request, with_warnings(result, warnings)
     if as_json:
-        files.print_json(RootModel[dict[str, Result]](results))
+        files.print_json(results)
     else:
         _show(loaded, results)
     if report:

@@ -9,7 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, TypeAdapter
+from pydantic import TypeAdapter
+from pydantic_core import to_json
 
 from service.cli.flags import RequestFlags
 from wastage.documents import decode_json, decode_yaml
@@ -124,6 +125,6 @@ def write_text(path: Path, text: str, what: str) -> None:
     print(f"Wrote {what} to {path}", file=sys.stderr)
 
 
-def print_json(record: BaseModel) -> None:
+def print_json(value: object) -> None:
     """In ASCII, so that it survives any console's encoding."""
-    print(record.model_dump_json(ensure_ascii=True))
+    print(to_json(value, ensure_ascii=True).decode())

@@ -15,8 +15,8 @@ from wastage.progress import Progress, silent
 from wastage.records import Notice
 
 MAX_WARNINGS = 20
-# Into a file or a pipe, lines are not folded to fit a screen.
-PIPE_WIDTH = 200
+# Of tables written to a file or a pipe, where there is no screen to fit.
+PIPE_WIDTH = 160
 
 _COLOURS = {"good": "green", "caution": "yellow", "bad": "red", "neutral": "default"}
 

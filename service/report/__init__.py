@@ -39,11 +39,16 @@ Sources = Sequence[tuple[str, str]]
 
 
 def render_report(
-    structure: BaseStructure, result: Result, sources: Sources = (), on: dt.date | None = None
+    structure: BaseStructure,
+    result: Result,
+    sources: Sources = (),
+    on: dt.date | None = None,
+    stale: bool = False,
 ) -> str:
     """The report as it stands on that day; by default today.
 
     `sources` are labels and values that say where the inputs are kept, such as file names or ids.
+    `stale` says that those inputs have changed since the result was computed.
     """
     on = on or today()
     answer = answer_of(structure, result, on)
@@ -51,6 +56,7 @@ def render_report(
     return _render(
         structure,
         on,
+        stale=stale,
         verdict=answer.verdict,
         sentences=answer.sentences,
         where_to_look=answer.where_to_look,
@@ -73,6 +79,7 @@ def render_comparison(
     return _render(
         structure,
         on,
+        stale=False,
         verdict=verdict,
         sentences=sentences,
         where_to_look=None,

@@ -3,9 +3,18 @@
 import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from statistics import fmean
 
 from service.report import wording
-from service.report.verdict import Standpoint, Verdict, is_below, is_timeless, target_pf, verdict_of
+from service.report.verdict import (
+    SOON_YEARS,
+    Standpoint,
+    Verdict,
+    is_below,
+    is_timeless,
+    target_pf,
+    verdict_of,
+)
 from wastage.kind import BaseStructure
 from wastage.plating.records import ComponentForecast
 from wastage.result import CurvePoint, Outcome, Result
@@ -14,13 +23,22 @@ NOTIONAL = (
     "These probabilities are notional: they follow from the stated models, and leave out gross errors, "
     "accidents and other ways of failing. This is no class approval."
 )
-NAMED_PLACES = 5
+NAMED_PARTS = 5
+NAMED_COMPONENTS = 3
+NOTABLE_CHANCE = 0.05
 
 _EVENTS = {
     "hull_girder": "the chance of collapse within that year",
     "plating": "the chance that a component has passed its limit (the mean over all components)",
     "concrete_slab": "the chance that a point has passed the crack limit (the mean over the slab)",
     "limit_state": "the chance of failure",
+}
+# Warnings that no good beta outweighs, each with its badge and its sentence.
+_GRAVE_WARNINGS = {
+    "section_modulus_below_limit": (
+        "Section modulus too low",
+        "As gauged, the section modulus is below the class limit of 90% of its design value.",
+    ),
 }
 _STATUS_MEANINGS = {
     "precision_not_met": "The sampling error is larger than was asked for, so go by the intervals.",
@@ -50,10 +68,21 @@ def answer_of(structure: BaseStructure, result: Result, on: dt.date | None = Non
         return Answer(verdict, [_STATUS_MEANINGS["stalled"]], None, standpoint)
     focus = standpoint.focus(curve)
     sentences = [*_level(result, focus, standpoint), *_caveats(result, standpoint)]
-    if local := _local_shortfall(result, focus):
-        sentences.insert(1, local)
-        if verdict.tone in ("good", "neutral"):
-            verdict = replace(verdict, tone="caution", label="Partly below target")
+    concern = None
+    if shortfall := _first_local_shortfall(result, standpoint):
+        point, sentence = shortfall
+        sentences.insert(1, sentence)
+        if point.age_years - 1 - (standpoint.age_years or 0.0) < SOON_YEARS:
+            concern = (
+                "Partly below target" if point is standpoint.ahead(curve)[0] else "Partly below target soon"
+            )
+    codes = {warning.code for warning in result.warnings}
+    for code, (label, sentence) in _GRAVE_WARNINGS.items():
+        if code in codes:
+            sentences.insert(0, sentence)
+            concern = label
+    if concern and verdict.tone in ("good", "neutral"):
+        verdict = replace(verdict, tone="caution", label=concern)
     return Answer(verdict, sentences, _where_to_look(result.current, focus), standpoint)
 
 
@@ -107,40 +136,48 @@ def _caveats(result: Result, standpoint: Standpoint) -> Iterator[str]:
         yield f"Within sampling error, it could fall below the target as early as {when}."
 
 
-def _local_shortfall(result: Result, focus: CurvePoint) -> str | None:
-    """What a mean over components or cells hides."""
+def _first_local_shortfall(result: Result, standpoint: Standpoint) -> tuple[CurvePoint, str] | None:
+    """What a mean hides: the first age at which single components or cells miss a target that it meets."""
     if result.target_beta is None:
         return None
     outcome, allowed = result.current, target_pf(result.target_beta)
-    index = outcome.curve.index(focus)
-    noun, chances = "components", [component.pf[index] for component in outcome.components or []]
-    for slab in outcome.maps or []:
-        if slab.age_years == focus.age_years:
-            noun, chances = "cells", [chance for row in slab.pf for chance in row]
-    short = sum(chance > allowed for chance in chances)
-    if not short or len(chances) == 1:
-        return None
-    verb = "is" if short == 1 else "are"
-    return f"Taken singly, {short:,} of {len(chances):,} {noun} {verb} below the target."
+    maps = {slab.age_years: slab for slab in outcome.maps or []}
+    ahead = standpoint.ahead(outcome.curve)
+    for index, point in enumerate(ahead, start=len(outcome.curve) - len(ahead)):
+        if point is not ahead[0] and is_below(point, result.target_beta):
+            return None
+        noun, chances = "components", [component.pf[index] for component in outcome.components or []]
+        if point.age_years in maps:
+            noun, chances = "cells", [chance for row in maps[point.age_years].pf for chance in row]
+        short = sum(chance > allowed for chance in chances)
+        if short and len(chances) > 1:
+            which = f"{short:,} of {len(chances):,} {noun} {'is' if short == 1 else 'are'}"
+            when = wording.age(point.age_years, standpoint.built)
+            return point, f"Taken singly, {which} below the target at {when}."
+    return None
 
 
 def _where_to_look(outcome: Outcome, focus: CurvePoint) -> str | None:
     if outcome.sensitivities and outcome.sensitivities.parts:
-        names = wording.listing([part.location for part in outcome.sensitivities.parts[:NAMED_PLACES]])
+        names = wording.listing([part.location for part in outcome.sensitivities.parts[:NAMED_PARTS]])
         return f"{names}: their corrosion weighs most in {outcome.sensitivities.mode}."
     if len(outcome.components or []) > 1:
-        worst = [item.location for item in most_at_risk(outcome, focus)[:NAMED_PLACES] if max(item.pf) > 0]
-        return f"{wording.listing(worst)}: the most likely to pass the limit." if worst else None
-    slab = next((item for item in outcome.maps or [] if item.age_years == focus.age_years), None)
-    if slab is None:
-        return None
-    cells = [
-        (chance, x_m, y_m)
-        for y_m, row in zip(slab.y_m, slab.pf, strict=True)
-        for x_m, chance in zip(slab.x_m, row, strict=True)
-    ]
-    chance, x_m, y_m = max(cells)
-    # The largest of many noisy cells always lies somewhat above their mean, even on a uniform slab.
-    if chance < 0.01 or chance < 1.5 * focus.pf:
-        return None
-    return f"Around x = {x_m:g} m, y = {y_m:g} m, where the chance is {wording.percent(chance)}."
+        worst = [
+            item.location for item in most_at_risk(outcome, focus)[:NAMED_COMPONENTS] if max(item.pf) > 0
+        ]
+        return f"The most likely to pass the limit: {'; '.join(worst)}." if worst else None
+    for slab in outcome.maps or []:
+        cells = [
+            (chance, x_m, y_m)
+            for y_m, row in zip(slab.y_m, slab.pf, strict=True)
+            for x_m, chance in zip(slab.x_m, row, strict=True)
+        ]
+        chance, x_m, y_m = max(cells)
+        if slab.age_years < focus.age_years or chance < NOTABLE_CHANCE:
+            continue
+        # The largest of many noisy cells always lies somewhat above their mean, even on a uniform slab.
+        if chance < 1.5 * fmean(cell[0] for cell in cells):
+            return None
+        by_then = f"{wording.percent(chance)} by age {wording.years(slab.age_years)}"
+        return f"Around x = {x_m:g} m, y = {y_m:g} m, where the chance is highest: {by_then}."
+    return None

@@ -37,11 +37,14 @@ def findings(structure: BaseStructure, result: Result, standpoint: Standpoint) -
 
 
 def _reliability(result: Result, standpoint: Standpoint) -> Chapter:
+    table = curve_table(result)
     if len(result.current.curve) == 1:
-        return Chapter("Reliability", [curve_table(result)])
+        return Chapter("Reliability", [table])
     series = [beta_series(label, style, outcome.curve) for label, style, outcome in states(result)]
     chart = beta_chart("Reliability index by age", series, result, standpoint)
-    return Chapter("Reliability over time", [chart, replace(curve_table(result), folded=True)])
+    return Chapter(
+        "Reliability over time", [chart, replace(table, title=f"{table.title}, in figures", folded=True)]
+    )
 
 
 def _limit_state(structure: BaseStructure, result: Result) -> Chapter:

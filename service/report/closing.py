@@ -49,7 +49,7 @@ def assumptions(structure: BaseStructure, result: Result, dependence: object = N
 def repetition(
     structure: BaseStructure, result: Result, sources: Sequence[tuple[str, str]], advice: str
 ) -> Chapter:
-    diagnostics = result.diagnostics
+    diagnostics, surveys, renewals = result.diagnostics, result.survey_ages_years, result.renewal_ages_years
     canonical = json.dumps(structure.model_dump(mode="json"), sort_keys=True)
     facts = {
         "Release": f"Wastage {result.product_version}",
@@ -57,24 +57,20 @@ def repetition(
         "Method": result.method + (f", updated by {result.updating}" if result.updating else ""),
         "Status": result.status,
         "Structure, SHA-256 with defaults filled in": hashlib.sha256(canonical.encode()).hexdigest(),
-        "Surveys at age": _ages(result.survey_ages_years),
-        "Renewals at age": _ages(result.renewal_ages_years),
+        "Surveyed": surveys and wording.occasions(surveys, structure.built),
+        "Renewed": renewals and wording.occasions(renewals, structure.built),
         "Evaluations": f"{diagnostics.evaluations:,}",
         "Largest R-hat": diagnostics.r_hat and f"{diagnostics.r_hat:.3f}",
         "Smallest effective sample size": diagnostics.ess and f"{diagnostics.ess:,.0f}",
         "Seconds": f"{diagnostics.seconds:.1f}",
     }
-    rows = [[name, value] for name, value in (*sources, *facts.items()) if value]
+    rows = [[name, str(value)] for name, value in (*sources, *facts.items()) if value]
     blocks: list[Block] = [
         f"The same release, structure, surveys, renewals and request give the same numbers. {advice}",
         Table("The run", ["Item", "Value"], rows, text_columns=2),
         Listing("The request", json.dumps(result.request.model_dump(mode="json", exclude_none=True))),
     ]
     return Chapter("To repeat this run", blocks)
-
-
-def _ages(ages_years: Sequence[float]) -> str:
-    return wording.listing(list(dict.fromkeys(map(wording.years, ages_years))), most=30)
 
 
 def _settings(value: object, path: str) -> Iterator[tuple[str, str]]:

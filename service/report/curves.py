@@ -65,6 +65,8 @@ def beta_chart(title: str, series: Sequence[Series], result: Result, standpoint:
         note += " Open circles have not converged, or are only lower bounds."
     if not all(map(y_axis.holds, betas)):
         note += " Where a line leaves the chart, β lies beyond its scale."
+    if result.survey_ages_years:
+        note += f" Surveyed {wording.occasions(result.survey_ages_years, standpoint.built)}."
     x_axis = Axis.spanning(AGE_TITLE, [x for line in series for x in line.xs], steps=8)
     return Chart(title, x_axis, y_axis, series, rules, note)
 
@@ -88,7 +90,7 @@ def curve_table(result: Result, ages_years: Sequence[float] | None = None) -> Ta
         for point, prior in zip(result.current.curve, result.prior.curve, strict=True)
         if ages_years is None or point.age_years in ages_years
     ]
-    title = f"Reliability ({wording.words(result.pf_meaning)} probability)"
+    title = f"Reliability index and {result.pf_meaning.replace('_', '-')} probability"
     note = "“Before” leaves out the surveys." if result.posterior else ""
     return Table(title, list(columns), rows, text_columns=0, note=note)
 

@@ -30,10 +30,11 @@ def slab_chapters(result: Result, standpoint: Standpoint) -> Iterator[Chapter]:
     focus_years = standpoint.ahead(result.current.curve)[0].age_years
     ahead = [item for item in maps if item.age_years >= focus_years] or maps[-1:]
     chosen = sorted({round(place) for place in np.linspace(0, len(ahead) - 1, MAPS_DRAWN)})
-    blocks: list[Block] = [
-        "The chance that each cell has passed the crack limit. x runs to the right and y upward.",
-        [_draw(ahead[index], standpoint) for index in chosen],
-    ]
+    meaning = "The chance that each cell has passed the crack limit; x runs to the right and y upward."
+    if all(np.ptp(slab.pf) == 0 for slab in ahead):
+        meaning += " Nothing yet tells one cell from another, so the map has one colour at every age."
+        chosen = [chosen[len(chosen) // 3]]
+    blocks: list[Block] = [meaning, [_draw(ahead[index], standpoint) for index in chosen]]
     if len(maps) > 1:
         blocks.append(_cracked_share(result, standpoint))
     yield Chapter("Map of the slab", blocks)
@@ -58,10 +59,8 @@ def _draw(slab: SlabMap, standpoint: Standpoint) -> Drawing:
                 f"M{across[start]} {down[row]}H{across[end]}V{down[row + 1]}H{across[start]}Z"
             )
             start = end
-    note = (
-        f"{length_m:g} × {width_m:g} m. Cells range from {wording.percent(min(map(min, slab.pf)))} "
-        f"to {wording.percent(max(map(max, slab.pf)))}."
-    )
+    extremes = dict.fromkeys(wording.percent(float(extreme(slab.pf))) for extreme in (np.min, np.max))
+    note = f"{length_m:g} × {width_m:g} m. The chance is {' to '.join(extremes)}."
     return Drawing(
         f"At {wording.age(slab.age_years, standpoint.built)}", WIDTH, height, paths, SCALE.legend, note
     )

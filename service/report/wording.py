@@ -93,6 +93,15 @@ def age(age_years: float, built: dt.date | None) -> str:
     return f"age {years(age_years)} ({math.floor(year + 2 / DAYS_PER_YEAR)})"
 
 
+def occasions(ages_years: Sequence[float], built: dt.date | None) -> str:
+    """'on 2005-01-01 and 2015-01-01', or without a build date 'at age 5 and 15'."""
+    if built is None:
+        return f"at age {listing(list(dict.fromkeys(map(years, ages_years))))}"
+    ordinals = (built.toordinal() + round(age_years * DAYS_PER_YEAR) for age_years in ages_years)
+    days = (dt.date.fromordinal(min(ordinal, dt.date.max.toordinal())) for ordinal in ordinals)
+    return f"on {listing(list(dict.fromkeys(map(str, days))))}"
+
+
 def count(how_many: int, noun: str) -> str:
     return f"{how_many:,} {noun}{'' if how_many == 1 else 's'}"
 

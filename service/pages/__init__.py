@@ -1,0 +1,11 @@
+"""The pages for people: sign-in, the fleet, each structure, and the API's reference."""
+
+from fastapi import FastAPI
+
+
+def install(app: FastAPI) -> None:
+    from service.pages import analyses, assets, fleet, links, reference, sign_in, structure
+
+    for page in (fleet, sign_in, structure, analyses, links, reference, assets):
+        app.include_router(page.router)
+    app.include_router(links.api_router)

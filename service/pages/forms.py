@@ -1,0 +1,66 @@
+"""What the fleet's and a structure's forms have in common."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from service.operations.campaigns import Upload
+from service.pages.visit import Visit
+from service.report.blocks import Table
+from service.report.survey import campaign_sentence, understood_tables, verdicts_sentence
+from wastage.documents import decode_json
+from wastage.errors import InputError
+from wastage.evidence import Campaign
+from wastage.records import Notice
+from wastage.surveys.reader import ReadOptions, SurveyFile
+from wastage.surveys.review import CampaignReview
+
+LISTED_ROWS = 15
+
+
+@dataclass(frozen=True)
+class Preview:
+    """What was understood of an upload that has not been stored."""
+
+    sentences: list[str]
+    warnings: list[Notice]
+    tables: list[Table]
+
+    @classmethod
+    def of(
+        cls,
+        surveys: Iterable[tuple[Campaign, SurveyFile | None, CampaignReview]],
+        assumptions: Iterable[Notice] = (),
+    ) -> "Preview":
+        preview = cls([], list(assumptions), [])
+        for campaign, file, review in surveys:
+            preview.sentences.extend(filter(None, [campaign_sentence(campaign), verdicts_sentence(review)]))
+            preview.warnings.extend(item for item in review.warnings if item not in preview.warnings)
+            preview.tables.extend(understood_tables(campaign, file, review, LISTED_ROWS))
+        return preview
+
+
+def only_file(visit: Visit) -> Upload:
+    if len(visit.files) != 1:
+        raise InputError("Choose one file.")
+    return visit.files[0]
+
+
+def read_options(visit: Visit) -> ReadOptions:
+    return ReadOptions.from_text({name: visit.form.get(name, "") for name in ReadOptions.model_fields})
+
+
+def number_in(visit: Visit, name: str) -> dict[str, float]:
+    """The field with its value, or nothing if it was left empty."""
+    try:
+        return {name: float(visit.form[name])} if visit.form.get(name) else {}
+    except ValueError:
+        raise InputError("this must be a number", f"/{name}") from None
+
+
+def analysis_request(visit: Visit) -> dict[str, Any]:
+    request = decode_json(visit.form.get("request") or "{}")
+    if not isinstance(request, dict):
+        raise InputError('The request is a JSON object, such as {"seed": 1}.')
+    stepwise = {"as_known_then": True} if "as_known_then" in visit.form else {}
+    return request | number_in(visit, "target_beta") | stepwise
