@@ -6,7 +6,8 @@ from typing import Any
 from fastapi import Response
 
 from models.paging import Paging
-from service.operations import structures
+from service.operations import campaigns, forecasts, structures
+from service.pages.forms import Preview, analysis_request, only_file, read_options
 from service.pages.sign_in import sign_in_page
 from service.pages.standing import standing_of
 from service.pages.visit import Anyone, Guest, SignedIn, Visit, page_router, problems_of

@@ -75,8 +75,9 @@ def _operation(method: str, path: str, operation: Json) -> Operation:
     ]
     returns = []
     for status, response in sorted(operation["responses"].items()):
-        media_type, content = next(iter(response.get("content", {}).items()), ("", {}))
-        kind = _type(content.get("schema", {})) if media_type.endswith("json") else [(media_type, None)]
+        kind: Words = []
+        for media_type, content in response.get("content", {}).items():
+            kind = _type(content.get("schema", {})) if media_type.endswith("json") else [(media_type, None)]
         returns.append(Entry(status, kind, response["description"]))
     description = operation.get("description") or operation.get("summary", "")
     return Operation(method.upper(), path, description, sends, returns)

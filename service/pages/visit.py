@@ -24,7 +24,8 @@ from service.operations.campaigns import Upload
 from service.operations.keys import caller_of_key
 from service.pages.signing import has_expired, is_signed, signature
 from service.refusal import RefusalError
-from service.report import NOTIONAL, environment
+from service.report import environment
+from service.report.answer import NOTIONAL
 from wastage.errors import AnalysisError, InputError
 from wastage.inputs import printable
 from wastage.version import __version__

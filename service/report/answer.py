@@ -35,6 +35,8 @@ _EVENTS = {
 }
 # Warnings that no good beta outweighs, each with its badge and its sentence.
 _GRAVE_WARNINGS = {
+    "unexplained_readings": ("Check the readings", "The model cannot explain some of the readings."),
+    "prior_conflict": ("Check the model", "The readings conflict with the corrosion model that was assumed."),
     "section_modulus_below_limit": (
         "Section modulus too low",
         "As gauged, the section modulus is below the class limit of 90% of its design value.",

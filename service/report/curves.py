@@ -1,7 +1,7 @@
 """Reliability over time, as a chart and as a table: the part of a report that every kind has."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from service.report import wording
 from service.report.blocks import Table
@@ -73,7 +73,7 @@ def beta_chart(title: str, series: Sequence[Series], result: Result, standpoint:
 
 def curve_table(result: Result, ages_years: Sequence[float] | None = None) -> Table:
     """Every age, or only the given ones."""
-    columns = {
+    columns: dict[str, Callable[[CurvePoint, CurvePoint], str]] = {
         "β": lambda point, _: wording.beta(point),
         "Probability": lambda point, _: wording.pf(point),
         "95% interval": lambda point, _: wording.interval(point),

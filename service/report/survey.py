@@ -16,8 +16,8 @@ _SEVERITY = {"renew": 0, "substantial": 1, "acceptable": 2, None: 3}
 
 
 def campaign_sentence(campaign: Campaign) -> str:
-    held = {"finding": campaign.findings, "observation": campaign.observations}
-    others = wording.listing([wording.count(len(items), noun) for noun, items in held.items() if items])
+    held = {"finding": len(campaign.findings), "observation": len(campaign.observations)}
+    others = wording.listing([wording.count(count, noun) for noun, count in held.items() if count])
     if not campaign.readings:
         return f"{others}."
     return _readings_sentence(campaign.readings, campaign) + (f" Also {others}." if others else "")
