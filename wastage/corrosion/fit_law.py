@@ -61,7 +61,8 @@ def _fit(request: FitRequest, progress: Progress) -> Fit:
     progress(0.9)
 
     parameters = {
-        name: _trend_parameter(trend, k, best[k], plausible.trends[:, k]) for k, name in enumerate(names)
+        name: _trend_parameter(trend, k, best[k], plausible.trends[:, k], _onset(years, corroding, plausible))
+        for k, name in enumerate(names)
     }
     scatter = _scatter(years, (curve > 0) & years.has_std, weights)
     fluctuation, spectrum, autocorrelation = None, [], []
@@ -117,9 +118,15 @@ def _require_corrosion(years: Years, corroding: Bools, model: str) -> None:
         raise InputError(message, "/readings")
 
 
-def _trend_parameter(trend: Trend, column: int, value: float, draws: Floats) -> Fitted:
-    low, high = np.quantile(draws, (0.025, 0.975))
-    low, high = min(low, value), max(high, value)
+def _onset(years: Years, corroding: Bools, plausible: Plausible) -> list[float]:
+    """A fluctuation sets in with a jump, which hides where between two years the coating broke down."""
+    first = int(corroding.argmax())
+    return years.age_years[first - 1 : first + 1].tolist() if first and plausible.probability > 0.5 else []
+
+
+def _trend_parameter(trend: Trend, column: int, value: float, draws: Floats, onset: list[float]) -> Fitted:
+    ends = [*np.quantile(draws, (0.025, 0.975)), value, *(onset if column == 1 else [])]
+    low, high = min(ends), max(ends)
     if column == 1:
         identified = high - low <= trend.age_years[-1] / 2
     else:
@@ -274,8 +281,8 @@ def _warnings(
         yield Notice(code="zeros_censored", message=message)
     if scatter is None:
         message = (
-            f"No scatter was fitted: that takes {MIN_SCATTER_YEARS} years of corrosion with differing readings "
-            "in each. Without it the group makes all plates alike, and understates the risk."
+            f"No scatter was fitted: that takes {MIN_SCATTER_YEARS} years of corrosion with differing "
+            "readings in each. Without it the group makes all plates alike, and understates the risk."
         )
         yield Notice(code="scatter_not_fitted", message=message)
     elif not scatter.a.identified:

@@ -56,7 +56,8 @@ def plausible_fits(trend: Trend, years: Years, corroding: Bools, rng: np.random.
     def processes(shares: Floats) -> Floats:
         # What stays correlated far beyond the record is part of the trend.
         alpha = between(shares[:, 4], 0.7 / lags.max(), MAX_ALPHA_PER_YEAR)
-        std = between(shares[:, 3], least_error_mm, max(largest_mm / 2, 10 * least_error_mm))
+        # Flat in the deviation: flat in its logarithm would lean on a small one, and narrow the trend.
+        std = least_error_mm + shares[:, 3] * largest_mm / 2
         return np.column_stack([std**2, alpha, np.pi * shares[:, 5] ** 2])
 
     def scaled_residuals(shares: Floats) -> Floats:

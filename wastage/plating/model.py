@@ -5,16 +5,19 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from wastage.corrosion.gaugings import check_steel_evidence
+from wastage.corrosion.gaugings import check_steel_evidence, gaugings_of
 from wastage.corrosion.parts import MAX_PARTS, Limit, Part, SteelStructure
 from wastage.errors import InputError, pointer
 from wastage.evidence import Evidence
 from wastage.inputs import CoordinateM, InputModel, Name, ThicknessMm
 from wastage.kind import Assessment, Task
+from wastage.plating.paths import MAX_TERMS, PATH_HORIZON_YEARS, term_count
 from wastage.request import AnalysisRequest
 from wastage.result import PfMeaning
+from wastage.surveys.timeline import survey_ages_years
 
 MAX_SPOTS = 20
+MAX_CURVE_VALUES = 10_000_000
 
 
 class Component(InputModel):
@@ -71,6 +74,37 @@ class Plating(SteelStructure):
     def check(self, evidence: Evidence, request: AnalysisRequest) -> None:
         request.require_method(self.kind, ("monte_carlo", "importance_sampling", "upcrossing"))
         check_steel_evidence(self, evidence)
+        last_survey_years = max(survey_ages_years(self, evidence), default=0.0)
+        ages = request.ages_years or self.default_ages_years(last_survey_years)
+        if len(ages) * len(self.components) > MAX_CURVE_VALUES:
+            most = MAX_CURVE_VALUES // len(self.components)
+            raise InputError(f"{len(self.components):,} components take {most} ages at most", "/ages_years")
+        if request.method == "upcrossing":
+            self._check_upcrossing(evidence)
+        else:
+            self._check_paths(max(ages[-1], last_survey_years + PATH_HORIZON_YEARS))
+
+    def _check_upcrossing(self, evidence: Evidence) -> None:
+        fluctuates = [
+            self.corrosion[component.group].fluctuation is not None for component in self.components
+        ]
+        if not any(fluctuates):
+            raise InputError("upcrossing needs a corrosion group with a fluctuation; use auto", "/method")
+        if any(fluctuates[part] for part in gaugings_of(self, evidence).part):
+            message = "a reading pins the fluctuation down, and upcrossing needs it stationary; use auto"
+            raise InputError(message, "/method")
+
+    def _check_paths(self, horizon_years: float) -> None:
+        for group, spots in sorted(
+            {(component.group, component.average_of) for component in self.components}
+        ):
+            process = self.corrosion[group].fluctuation
+            if process and spots * term_count(process, horizon_years) > MAX_TERMS:
+                message = (
+                    f"the fluctuation of group '{group}' is too fast to simulate over {horizon_years:g} years "
+                    f"at {spots} spot(s); use method upcrossing, or a smaller alpha, beta or average_of"
+                )
+                raise InputError(message, "/method")
 
     def assess(self, task: Task) -> Assessment:
         from wastage.plating.assessment import assess_plating

@@ -38,5 +38,6 @@ class RenewalForecast(Record):
     pf_any: float
     """The chance that at least one component has passed its limit."""
     expected_past_limit_error: float | None = omitted_if_none()
-    """A standard error, like `pf_any_error`."""
+    """A standard error, like the two below."""
+    expected_in_year_error: float | None = omitted_if_none()
     pf_any_error: float | None = omitted_if_none()
