@@ -58,10 +58,10 @@ def analyse(
     with threadpool_limits(limits=1, user_api="blas"):
         prior, steps = _assess(structure, evidence, request, ages, report)
     assessments = [prior, *(step for step in steps if step is not prior)]
-    prior_outcome = _with_target(prior.outcome, request.target_beta)
+    prior_outcome = _with_target(_qualified(prior), request.target_beta)
     posterior = None
     if steps:
-        posterior = _with_target(join_steps([step.outcome for step in steps], ages), request.target_beta)
+        posterior = _with_target(join_steps([_qualified(step) for step in steps], ages), request.target_beta)
     curves = {"prior": prior_outcome.curve, "posterior": posterior.curve if posterior else []}
 
     warnings += assumed_error_notices(evidence)
@@ -71,10 +71,9 @@ def analyse(
             if listed := [f"{point.age_years:g}" for point in curve if point.status == status]:
                 which = ", ".join(listed[:8]) + (f" and {len(listed) - 8} more" if len(listed) > 8 else "")
                 warnings.append(Notice(code=status, message=f"In the {name} at age {which}, {advice}."))
-    statuses = [point.status for curve in curves.values() for point in curve]
     report(1.0)
     return Result(
-        status=worst_status(statuses + [assessment.status for assessment in assessments]),
+        status=worst_status(point.status for curve in curves.values() for point in curve),
         kind=structure.kind,
         name=structure.name,
         method=assessments[-1].method,
@@ -140,6 +139,22 @@ def _assess(
         else prior
         for index, ((known, step_ages), rng) in enumerate(zip(states, rngs, strict=True))
     ]
+
+
+def _qualified(assessment: Assessment) -> Outcome:
+    """No point of a curve is better than the updating it rests on."""
+    if assessment.status == "converged":
+        return assessment.outcome
+
+    def qualify(point: Any) -> Any:
+        update = {"status": worst_status([point.status, assessment.status])}
+        modes = getattr(point, "modes", None)
+        modes = {"modes": {mode: qualify(item) for mode, item in modes.items()}} if modes else {}
+        return point.model_copy(update=update | modes)
+
+    return assessment.outcome.model_copy(
+        update={"curve": [qualify(point) for point in assessment.outcome.curve]}
+    )
 
 
 def _with_target(outcome: Outcome, target_beta: float | None) -> Outcome:

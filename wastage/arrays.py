@@ -30,10 +30,15 @@ def inlined(function: Function) -> Function:
     return _compile(function, inline="always")
 
 
-def _compile(function: Function, inline: str) -> Function:
+def uncounted(function: Function) -> Function:
+    """Like `compiled`, for a function that makes no arrays, and so can skip counting references to them."""
+    return _compile(function, inline="never", _nrt=False)
+
+
+def _compile(function: Function, **extra: Any) -> Function:
     import numba
 
-    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "inline": inline}
+    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", **extra}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:

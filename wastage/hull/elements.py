@@ -89,6 +89,10 @@ class Element(InputModel):
             raise InputError("only a hard corner can do without span_m", "/span_m")
         if self.panel_breadth_m is not None and self.type != "plate":
             raise InputError("this applies only to type plate", "/panel_breadth_m")
+        is_strip = self.type == "plate" and self.plate.breadth_mm < 1000 * (self.span_m or 0.0)
+        if is_strip and self.panel_breadth_m is None:
+            # Taken as a panel of its own, a narrow strip would come out far too strong.
+            raise InputError("a plate narrower than its span_m needs panel_breadth_m", "/panel_breadth_m")
         return self
 
     def parts(self, pointer: str) -> Iterator[Part]:

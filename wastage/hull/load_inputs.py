@@ -97,7 +97,7 @@ def rule_moments_mnm(ship: Ship, mode: Mode) -> tuple[float, float]:
     """The rule's design still-water and wave moments amidships."""
     length_m, block = ship.length_m, ship.block_coefficient
     wave_coefficient = 10.75 - (max(300 - length_m, 0) / 100) ** 1.5 - (max(length_m - 350, 0) / 150) ** 1.5
-    base = wave_coefficient * length_m**2 * ship.breadth_m / 1e6
+    base = wave_coefficient * length_m**2 * ship.breadth_m / 1000
     wave = 0.19 * base * block if mode == "hogging" else 0.11 * base * (block + 0.7)
     still_water = 0.171 * base * (block + 0.7) - wave
     return still_water * (1.0 if mode == "hogging" else 0.85), wave

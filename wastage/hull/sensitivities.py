@@ -1,0 +1,41 @@
+"""What drives failure: the shares of variance at the design point of the linearised capacity."""
+
+import numpy as np
+
+from wastage.corrosion.law_tables import FIXED, SLOT_NAMES
+from wastage.hull.demand import LOAD_NAMES, SHARED_NAMES
+from wastage.hull.girder import Girder
+from wastage.hull.records import PartShare, Sensitivities
+from wastage.hull.shifts import Shift
+
+_PARTS_LISTED = 25
+
+
+def sensitivities(girder: Girder, shift: Shift) -> Sensitivities:
+    """A variable's share of the capacity's variance is its slope times its covariance with the capacity."""
+    field, response, age_years, mode = girder.field, shift.response, shift.age_years, shift.mode
+    variables = field.variables[field.pieces.in_place(age_years)]
+    by_parameter = np.where(variables == FIXED, 0.0, shift.slope.by_parameter * response.state[variables])
+    by_material = (shift.slope.by_variable * response.state)[field.dimension :]
+    of_capacity = {"yield_stress": by_material[0::2].sum(), "young_modulus": by_material[1::2].sum()}
+    for slot in np.flatnonzero((variables != FIXED).any(axis=0)):
+        of_capacity[SLOT_NAMES[slot]] = by_parameter[:, slot].sum()
+    # Readings tie margin to rate, so that one share can come out slightly negative.
+    of_capacity = {name: max(float(value), 0.0) for name, value in of_capacity.items()}
+    *others, capacity_share = girder.demand.shares(shift.centre_mnm, response.std, mode)
+    shares = dict(zip(SHARED_NAMES + LOAD_NAMES, others, strict=True))
+    shares |= {
+        name: capacity_share * value / (sum(of_capacity.values()) or 1) for name, value in of_capacity.items()
+    }
+
+    by_part = np.maximum(by_parameter.sum(axis=1), 0.0)
+    return Sensitivities(
+        age_years=age_years,
+        mode=girder.modes[mode],
+        variables=dict(sorted(shares.items(), key=lambda item: -item[1])),
+        parts=[
+            PartShare(location=field.structure.parts[part].location, share=by_part[part] / by_part.sum())
+            for part in np.argsort(-by_part, kind="stable")[:_PARTS_LISTED]
+            if by_part[part] > 0
+        ],
+    )

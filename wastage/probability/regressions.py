@@ -1,0 +1,72 @@
+"""A unit-variance Gaussian field as a chain of regressions, each point on earlier ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wastage.arrays import Floats, Ints
+
+# Up to this many points each regresses on all earlier ones, which is exact. Beyond it, each takes only
+# its nearest (Vecchia's approximation), which keeps time and memory linear.
+EXACT_POINTS = 96
+NEIGHBOURS = 32
+
+# Keeps the factor finite when points all but coincide.
+_NUGGET = 1e-8
+_ROWS_AT_ONCE = 1024
+
+
+@dataclass(frozen=True)
+class Regressions:
+    earlier: Ints
+    """A row for each point: the points it regresses on. Unused places have weight zero."""
+    weights: Floats
+    noise: Floats
+
+
+def regressions_of(correlation: Floats) -> Regressions:
+    """The exact chain for a small correlation matrix."""
+    size = len(correlation)
+    factor = np.linalg.cholesky((1 - _NUGGET) * correlation + _NUGGET * np.eye(size))
+    noise = np.diag(factor).copy()
+    weights = np.tril(-noise[:, None] * np.linalg.inv(factor), k=-1)
+    return Regressions(np.broadcast_to(np.arange(size), (size, size)), weights, noise)
+
+
+def exponential_field(points: Floats) -> Regressions:
+    """The chain for correlation exp(-distance). It is most accurate when early points are well spread."""
+    if len(points) <= EXACT_POINTS:
+        return regressions_of(_correlation(points, points))
+    earlier = _nearest_earlier(points)
+    weights, noise = np.zeros(earlier.shape), np.ones(len(points))
+    for first in range(0, len(points), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        used, neighbours = earlier[rows] >= 0, points[earlier[rows]]
+        among = (1 - _NUGGET) * _correlation(neighbours, neighbours) * used[:, :, None] * used[:, None, :]
+        among[:, np.arange(NEIGHBOURS), np.arange(NEIGHBOURS)] = 1.0
+        towards = (1 - _NUGGET) * _correlation(neighbours, points[rows, None]) * used[:, :, None]
+        weights[rows] = np.linalg.solve(among, towards)[..., 0]
+        noise[rows] = np.sqrt(np.maximum(1 - (weights[rows] * towards[..., 0]).sum(axis=1), _NUGGET))
+    return Regressions(np.maximum(earlier, 0), weights, noise)
+
+
+def _correlation(left: Floats, right: Floats) -> Floats:
+    across, up = (left[..., :, None, axis] - right[..., None, :, axis] for axis in (0, 1))
+    return np.asarray(np.exp(-np.sqrt(across**2 + up**2)))
+
+
+def _nearest_earlier(points: Floats) -> Ints:
+    """For each point its nearest predecessors, padded with -1."""
+    from scipy.spatial import KDTree
+
+    earlier = np.full((len(points), NEIGHBOURS), -1)
+    first = 0
+    while first < len(points):
+        # Searching a set a quarter larger than the known one, most of the nearest are predecessors.
+        last = min(max(first + first // 4, 3 * NEIGHBOURS), len(points))
+        _, found = KDTree(points[:last]).query(points[first:last], k=3 * NEIGHBOURS)
+        found[found >= np.arange(first, last)[:, None]] = -1
+        order = np.argsort(found < 0, axis=1, kind="stable")[:, :NEIGHBOURS]
+        earlier[first:last] = np.take_along_axis(found, order, axis=1)
+        first = last
+    return earlier
