@@ -11,7 +11,7 @@ from wastage.errors import MAX_PROBLEMS, InputError, Problem, pointer
 from wastage.evidence import DEFAULT_ERROR_STD_MM, Evidence
 from wastage.records import Notice
 from wastage.surveys.names import NameFinder
-from wastage.surveys.timeline import problem_at
+from wastage.surveys.timeline import ages_of, problem_at
 
 MAX_UNDATED = 10
 
@@ -99,12 +99,14 @@ def gaugings_of(structure: SteelStructure, evidence: Evidence) -> Gaugings:
         (
             structure.part_index[location_key(reading.location)],
             number,
-            structure.age_of(reading, campaign),
+            age_years,
             reading.thickness_mm,
             reading.error_std_mm or campaign.error_std_mm or DEFAULT_ERROR_STD_MM,
         )
         for number, campaign in enumerate(evidence.campaigns)
-        for reading in campaign.readings
+        for reading, age_years in zip(
+            campaign.readings, ages_of(structure, campaign, campaign.readings), strict=True
+        )
     ]
     part, campaign, age, thickness, error = np.array(rows, dtype=float).reshape(-1, 5).T
     return Gaugings(part.astype(np.int64), campaign.astype(np.int64), age, thickness, error)

@@ -10,7 +10,7 @@ from wastage.errors import InputError, Problem
 from wastage.surveys.cells import Grid, Row, check_size, padded
 
 # On a tie the earlier wins: a comma may be a decimal mark, and the others never are.
-_SEPARATORS = ("\t", ";", "|", ",")
+SEPARATORS = ("\t", ";", "|", ",")
 _SAMPLE_CHARACTERS = 100_000
 _VALUE = re.compile(r"[-+.,]?\d[\d.,/:\- ]*(?:[eE][-+]?\d+)? ?(?:mm|in|inch|inches|mils?|\")?", re.IGNORECASE)
 
@@ -24,9 +24,10 @@ def split_delimited(text: str, separator: str | None) -> Grid:
     separator = separator or _find_separator(text[:_SAMPLE_CHARACTERS])
     check_size(0, text.count(separator) if separator != " " else 0)
     rows: list[Row] = []
+    has_quotes = '"' in text
     try:
         for fields in _records(text, separator):
-            if any("\n" in field for field in fields):
+            if has_quotes and any("\n" in field for field in fields):
                 _check_quotes(fields, separator, len(rows) + 1, len(rows[-1]) if rows else 0)
             rows.append([field.strip() for field in fields])
     except csv.Error:
@@ -49,20 +50,19 @@ def _records(text: str, separator: str) -> Iterator[list[str]]:
 
 def _find_separator(sample: str) -> str:
     """The one that leaves most fields looking like numbers and dates."""
-
-    def score(separator: str) -> tuple[int, int]:
+    values, lines = {}, {}
+    for separator in (*SEPARATORS, " "):
         try:
             rows = [row for row in islice(_records(sample, separator), 300) if len(row) > 1]
         except csv.Error:
-            return 0, 0
-        values = sum(bool(_VALUE.fullmatch(field.strip()[:50])) for row in rows for field in row)
-        return values, 0 if values else len(rows)
-
-    best = max(_SEPARATORS, key=score)
-    first_lines = [line for line in sample.split("\n", 300)[:300] if line.strip()]
-    # Decimal commas between spaces leave a comma in every line but the header.
-    only_decimal = best == "," and not re.search(r"\D,|,\D", sample) and score(" ")[0] >= score(",")[0]
-    return " " if only_decimal or not any(best in line for line in first_lines) else best
+            rows = []
+        values[separator] = sum(bool(_VALUE.fullmatch(field.strip()[:50])) for row in rows for field in row)
+        lines[separator] = len(rows)
+    # Names, dates and numbers may all hold commas, so a comma gives way to any rival that is as regular.
+    rivals = [each for each in SEPARATORS[:-1] if values[each] and lines[each] >= lines[","]]
+    best = max(rivals or SEPARATORS, key=lambda each: (values[each], 0 if values[each] else lines[each]))
+    only_decimal = best == "," and not re.search(r"\D,|,\D", sample) and values[" "] >= values[","]
+    return " " if only_decimal or not any(each in sample for each in SEPARATORS) else best
 
 
 def _check_quotes(fields: list[str], separator: str, row: int, width: int) -> None:

@@ -5,36 +5,25 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from wastage.surveys.cells import Cell, Grid, Row, text_of
-from wastage.surveys.headings import SIDES, meaning_of, unit_of, words_of
-from wastage.surveys.numbers import UNIT_NAMES, looks_numeric
-from wastage.surveys.sheets import Source, is_numbering_row
+from wastage.surveys.form_headers import (
+    ITEM,
+    MEMBER,
+    PARTICULARS,
+    PLACES,
+    SUBHEADING_WORDS,
+    block_title,
+    block_titles,
+    gauged_headings,
+    header_rows,
+    is_gauged,
+    names_gauged_column,
+)
+from wastage.surveys.headings import meaning_of, unit_of, words_of
+from wastage.surveys.numbers import looks_numeric
+from wastage.surveys.sheets import Source
 
 MAX_FORM_COLUMNS = 256
-PARTICULARS = ("original", "allowance", "renewal_thickness", "minimum")
-
-_ENDS = {"forward": "fwd", "fwd": "fwd", "fore": "fwd", "aft": "aft", "after": "aft"}
-_LEVELS = {
-    "upper": "upper",
-    "top": "upper",
-    "mid": "mid",
-    "middle": "mid",
-    "lower": "lower",
-    "bottom": "lower",
-}
-_ORDINALS = {"first": "1", "second": "2", "third": "3", "fourth": "4", "1 st": "1", "2 nd": "2", "3 rd": "3"}
-_PLACES = SIDES | _ENDS | _LEVELS
-_END_TITLE = re.compile(rf"({'|'.join(_PLACES)}) (?:(?:side |end )?readings?|part|end|side)(?: mm)?")
-_SECTION_TITLE = re.compile(
-    rf"(?:({'|'.join(_ORDINALS)}) (?:transverse |transv |trans )?section|(?:transverse )?section (?:no )?(\d)"
-    r"|(?:transverse|transv|trans) section|section at)\b.*"
-)
-_FRAME = re.compile(r"\b(?:fr|frs|frm|frames?)(?![a-z])[.\s]*(?:numbers?|nos?|nr)?[\s.:#№…_]*(.*)", re.I)
-_MEMBER = re.compile(
-    r"\b(?:struct\w* (?:member|component)s?|(?:plate|strake) position|frame (?:number|no)|description)\b"
-)
-_ITEM = re.compile(r"\b(?:item|letter|plate no)\b|^no$")
-_COUNTER = re.compile(r"(?:s n|sn|s no|sl no|sr no|sr|seq|seq no|row|line|no|nr|)")
-_SUBHEADING_WORDS = {*_PLACES, *UNIT_NAMES, "thk", "thickness", "side", "pct", "or", "letter"}
+_COUNTER = re.compile(r"s n|sn|s no|sl no|sr no|sr|seq|seq no|row|line|no|nr|")
 
 
 @dataclass(frozen=True)
@@ -86,92 +75,15 @@ class Form:
 def find_forms(grid: Grid) -> list[Form]:
     """Each form header in the sheet, with the rows down to the next one."""
     forms: list[Form] = []
-    for index, row in enumerate(grid.rows):
-        if forms and index < forms[-1].rows.start:
+    gauged = gauged_headings(grid)
+    for index, row in enumerate(grid.rows if gauged else []):
+        if gauged.isdisjoint(row) or (forms and index < forms[-1].rows.start):
             continue
-        if _may_be_header(row) and (form := _form_at(grid, index, forms[-1].rows.start if forms else 0)):
+        if names_gauged_column(row) and (form := _form_at(grid, index, forms[-1].rows.start if forms else 0)):
             if forms:
                 forms[-1].rows = range(forms[-1].rows.start, form.header.start)
             forms.append(form)
     return forms
-
-
-_GAUGED_HINT = re.compile(r"g[au]{1,2}g|read|meas|actual|th[ick]|\but", re.IGNORECASE)
-
-
-def _may_be_header(row: Row) -> bool:
-    return any(
-        isinstance(cell, str) and _GAUGED_HINT.search(cell) and _is_gauged(cell) for cell in row
-    ) and not _has_values(row)
-
-
-def _is_gauged(cell: Cell) -> bool:
-    meaning = meaning_of(cell)
-    if meaning.role == "thickness" and meaning.rank == 1:
-        return bool(re.match(r"g[au]{1,2}g(?:ed|ing)\b(?! report)", words_of(cell)))
-    return meaning.role == "thickness" or (_title_of(cell)[0] != "" and "reading" in words_of(cell))
-
-
-def _has_values(row: Row) -> bool:
-    """A header may have a stray counter at its side, but no more."""
-    numbers = [column for column, cell in enumerate(row) if cell != "" and looks_numeric(cell)]
-    headed = [column for column, cell in enumerate(row) if cell != "" and _is_heading(cell)]
-    return bool(numbers) and (len(headed) < 2 or min(headed) < numbers[0] < max(headed))
-
-
-def _is_heading(cell: Cell) -> bool:
-    role = meaning_of(cell).role
-    return role in (*PARTICULARS, "loss") or _is_gauged(cell) or _is_subheading(cell)
-
-
-def _is_subheading(cell: Cell) -> bool:
-    words = words_of(cell).split()
-    return isinstance(cell, str) and (set(words) <= _SUBHEADING_WORDS if words else "%" in cell)
-
-
-def _title_of(cell: Cell) -> tuple[str, bool]:
-    """The name that a heading over a whole block gives it, and whether the block is a section."""
-    words = words_of(cell) if isinstance(cell, str) else ""
-    if found := _END_TITLE.fullmatch(words):
-        return _PLACES[found[1]], False
-    if (found := _SECTION_TITLE.fullmatch(words)) and "thickness" not in words:
-        return f"section {_ORDINALS.get(found[1], found[2] or '')}".strip(), True
-    return "", False
-
-
-def _header_rows(grid: Grid, index: int, floor: int) -> range:
-    def is_header(row: Row) -> bool:
-        if any(_title_of(cell)[0] for cell in row):
-            return True
-        return not _has_values(row) and sum(cell != "" and _is_heading(cell) for cell in row) > 0
-
-    top = bottom = index
-    for upper in range(index - 1, max(index - 5, floor - 1), -1):
-        row = grid.rows[upper]
-        filled = [cell for cell in row if cell != ""]
-        has_title = any(_title_of(cell)[0] for cell in filled)
-        if is_header(row) and (has_title or sum(map(_is_short_heading, filled)) > min(1, len(filled) - 1)):
-            top = upper
-        elif filled and not all(looks_numeric(cell) or _FRAME.match(text_of(cell)) for cell in filled):
-            break
-    for lower in range(index + 1, min(index + 5, len(grid.rows))):
-        row = grid.rows[lower]
-        filled = [cell for cell in row if cell != ""]
-        headed = sum(map(_is_heading, filled))
-        if (is_numbering_row(row) and len(filled) > 1) or (
-            headed > 0.4 * len(filled) and not _has_values(row) and any(map(_is_heading, row[1:]))
-        ):
-            bottom = lower
-        elif filled:
-            break
-    return range(top, bottom + 1)
-
-
-def _is_short_heading(cell: Cell) -> bool:
-    words = words_of(cell)
-    return (_is_heading(cell) and len(words.split()) <= 6 and "measurement" not in words) or bool(
-        _MEMBER.fullmatch(words) or _ITEM.search(words)
-    )
 
 
 @dataclass(frozen=True)
@@ -186,15 +98,15 @@ class _Column:
 
 
 def _form_at(grid: Grid, index: int, floor: int) -> Form | None:
-    header = _header_rows(grid, index, floor)
+    header = header_rows(grid, index, floor)
     rows = [grid.rows[row][:MAX_FORM_COLUMNS] for row in header]
-    titles = list(_titles(rows))
+    titles = list(block_titles(rows))
     columns = [_column(column, rows) for column in range(len(rows[0]))]
     merged = {
         column
         for (top, left), (_, right) in grid.merges
         if top in header and left < len(columns) and columns[left].role == "thickness"
-        if _is_gauged(grid.rows[top][left]) and not _title_of(grid.rows[top][left])[0]
+        if is_gauged(grid.rows[top][left]) and not block_title(grid.rows[top][left])[0]
         for column in range(left + 1, min(right + 1, len(columns)))
     }
     groups = _groups(columns, "thickness", merged)
@@ -211,38 +123,28 @@ def _form_at(grid: Grid, index: int, floor: int) -> Form | None:
         found = [group for group in found if group[0].unit != "%"] or (found if role == "allowance" else [])
         for block, group in zip(blocks, _assign(starts, [g[0].index for g in found]), strict=True):
             if group is not None:
-                block.particulars[role] = [(c.place, Source(c.index, c.text, c.unit)) for c in found[group]]
+                block.particulars[role] = [
+                    (c.place, Source(_filled_column(grid, header, c.index), c.text, c.unit))
+                    for c in found[group]
+                ]
     labels = _label_columns(grid, header, columns, blocks, starts)
     date = next((Source(c.index, c.text) for c in columns if c.role == "date"), None)
     return Form(header, range(header.stop, len(grid.rows)), [c.text for c in columns], blocks, labels, date)
 
 
-def _titles(rows: list[Row]) -> Iterator[tuple[int, str, bool]]:
-    """Column, name and kind of each heading over a block. A section is named by its frame."""
-    for depth, row in enumerate(rows):
-        starts = [column for column, cell in enumerate(row) if _title_of(cell)[0]]
-        for start, end in zip(starts, [*starts[1:], len(row)], strict=False):
-            name, is_section = _title_of(row[start])
-            if is_section:
-                near = [row, *(lower for lower in rows[depth + 1 :] if not any(map(_is_heading, lower)))]
-                cells = [cell for line in near for cell in line[start:end] if cell != ""]
-                name = _frame_in([text_of(cell) for cell in cells]) or name
-            yield start, name, is_section
-
-
-def _frame_in(texts: list[str]) -> str:
-    for count in range(1, len(texts) + 1):
-        found = _FRAME.search(" ".join(texts[:count]))
-        if found and re.search(r"\d$|\d\D{1,8}$", found[1]):
-            rest = texts[count : count + 2]
-            joined = found[1] + ("".join(rest) if len(rest) == 2 and rest[0] in ("~", "-", "/") else "")
-            return "Fr. " + re.sub(r"\s*(?:[~–—/-]|\bto\b)\s*", "-", joined.strip(" ._…"))
-    return ""
+def _filled_column(grid: Grid, header: range, column: int) -> int:
+    """Under a heading that is merged across columns, the values may stand in any one of them."""
+    right = max(
+        (end for (top, left), (_, end) in grid.merges if left == column and top in header), default=column
+    )
+    rows = grid.rows[header.stop : header.stop + 50]
+    spanned = range(column, min(right + 1, len(grid.rows[0])))
+    return next((each for each in spanned if any(looks_numeric(row[each]) for row in rows)), column)
 
 
 def _column(index: int, rows: list[Row]) -> _Column:
     cells = [row[index] for row in rows if row[index] != ""]
-    titled = [cell for cell in cells if _title_of(cell)[0]]
+    titled = [cell for cell in cells if block_title(cell)[0]]
     texts = [
         text_of(cell)
         for cell in cells
@@ -252,12 +154,12 @@ def _column(index: int, rows: list[Row]) -> _Column:
     ]
     text = " ".join(" ".join(texts).split())
     words = re.sub(r"\b[a-d] \d\b", "", words_of(text)).split()
-    places = list(dict.fromkeys(_PLACES[word] for word in words if word in _PLACES))
+    places = list(dict.fromkeys(PLACES[word] for word in words if word in PLACES))
     place = "" if {"P", "S"} <= set(places) else " / ".join(places)
-    is_bare = set(words) <= _SUBHEADING_WORDS - {"thk", "thickness"}
+    is_bare = set(words) <= SUBHEADING_WORDS - {"thk", "thickness"}
     role = None if is_bare else meaning_of(text).role
-    if role == "thickness" and not any(map(_is_gauged, (text, *texts))):
-        role = None
+    if role in ("thickness", None) and not is_bare:
+        role = "thickness" if any(map(is_gauged, (text, *texts))) else None
     if is_bare and any("reading" in words_of(cell) for cell in titled) and unit_of(text) != "%":
         role = "thickness"
     numbered = not text and any(looks_numeric(cell) for cell in cells)
@@ -281,7 +183,7 @@ def _groups(columns: list[_Column], role: str, merged: set[int]) -> list[list[_C
         if column.role != role or column.index in taken:
             continue
         group = [column]
-        for step in (1, -1):
+        for step in (1, -1) if column.place or role == "thickness" else ():
             # A heading that is centred, not merged, may stand over the second of its columns.
             if step < 0 and (len(group) > 1 or not column.place):
                 break
@@ -308,7 +210,7 @@ def _is_form(columns: list[_Column], groups: list[list[_Column]], depth: int, ha
     is_located = any(column.role == "location" and meaning_of(column.text).rank > 3 for column in columns)
     if "original" not in roles or "date" in roles or is_located:
         return False
-    has_member, has_item = any(map(_MEMBER.search, words)), any(map(_ITEM.search, words))
+    has_member, has_item = any(map(MEMBER.search, words)), any(map(ITEM.search, words))
     return has_titles or (has_member and ((has_item and "loss" in roles) or depth > 1))
 
 
@@ -330,13 +232,16 @@ def _block(group: list[_Column], following: list[_Column]) -> Block:
 
 
 def _assign(starts: list[int], columns: list[int]) -> list[int | None]:
-    """For each block, which of these columns is its own: the only one, one each, or the last before it."""
-    if len(columns) == len(starts):
+    """For each block, which of these columns is its own: one each, or the last before it, or the first."""
+    if len(columns) == len(starts) and all(
+        columns[place] < starts[place + 1] and starts[place] < columns[place + 1]
+        for place in range(len(starts) - 1)
+    ):
         return list(range(len(starts)))
-    if len(columns) == 1:
-        return [0] * len(starts)
     return [
-        max((place for place, column in enumerate(columns) if column <= start), default=None)
+        max(
+            (place for place, column in enumerate(columns) if column <= start), default=0 if columns else None
+        )
         for start in starts
     ]
 
@@ -357,7 +262,7 @@ def _label_columns(
 ) -> list[int]:
     """Give each block its own item column, and return the columns that name whole rows."""
     named = [c for c in columns if c.role in (None, "location") and not c.is_bare]
-    items = [column.index for column in named if _ITEM.search(words_of(column.text))]
+    items = [column.index for column in named if ITEM.search(words_of(column.text))]
     if len(blocks) > 1 and len(items) == len(blocks):
         for block, column in zip(blocks, items, strict=True):
             block.labels = [column]
@@ -366,9 +271,11 @@ def _label_columns(
     sample = grid.rows[header.stop : header.stop + 200]
 
     def holds_names(column: _Column) -> bool:
-        if column.role not in (None, "location") and not _MEMBER.search(words_of(column.text)):
+        if column.role not in (None, "location") and not MEMBER.search(words_of(column.text)):
             return False
-        return not _COUNTER.fullmatch(words_of(column.text)) or any(
+        is_first = not any(other.text for other in columns[: column.index])
+        is_counter = _COUNTER.fullmatch(words_of(column.text)) and (is_first or not column.text)
+        return not is_counter or any(
             row[column.index] != "" and not looks_numeric(row[column.index]) for row in sample
         )
 
@@ -377,7 +284,7 @@ def _label_columns(
         column.index
         for column in named
         if column.index >= first and column.index not in own
-        if _MEMBER.search(words_of(column.text)) or column.index in items or column.role == "location"
+        if MEMBER.search(words_of(column.text)) or column.index in items or column.role == "location"
     ]
     if not left and not elsewhere:
         left = [column.index for column in columns[:first] if column.index not in own and column.text]

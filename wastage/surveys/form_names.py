@@ -7,6 +7,7 @@ import hashlib
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from wastage.surveys.cells import Row, text_of
 from wastage.surveys.headings import words_of
@@ -44,8 +45,11 @@ _GENERIC_IN_SHEET_NAME = re.compile(
 )
 
 
+@lru_cache(maxsize=4096)
 def tidy(text: str) -> str:
     """Single spaces, one way to write a range of frames, and no dotted line to write on."""
+    if text.endswith(".0") and text[:-2].isdecimal():
+        return text[:-2]
     text = re.sub(r"(?<=\d) ?[~–—-] ?(?=\d)", "-", " ".join(text.split()))
     return re.sub(r"[._…]{3,}|…", "", text).strip(" :")
 
@@ -97,9 +101,9 @@ class Namer:
         if not _TITLE.search(words_of(text)):
             self._lines.append(tidy(text))
 
-    def start_form(self, layout: object, first_suffix: str) -> None:
+    def start_form(self, layout: object, first_suffix: str, has_frames: bool) -> None:
         titles = [line for line in self._lines[-3:] if _PLACE.search(words_of(line))]
-        if not self._coming and titles:
+        if titles and not self._coming and not has_frames:
             self._coming = {"space": " / ".join(titles)}
         if layout != self._layout:
             self.stated, self.group, self._member, self._ordinal_suffix = {}, "", "", ""

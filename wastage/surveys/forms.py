@@ -2,9 +2,11 @@
 
 import re
 from collections import Counter, defaultdict
+from itertools import chain
 
 from wastage.surveys.cells import Cell, CellError, Grid, Row, fill_merged, quoted, text_of
 from wastage.surveys.dates import Dates
+from wastage.surveys.form_headers import names_gauged_column
 from wastage.surveys.form_layout import Block, Form, Gauge
 from wastage.surveys.form_names import Item, Namer, first_direction, stated_in, tidy
 from wastage.surveys.headings import is_total, meaning_of, words_of
@@ -21,6 +23,7 @@ from wastage.surveys.sheets import (
 
 # Original, gauged and diminution are each rounded to 0.1 mm.
 _DIMINUTION_AGREEMENT_MM = 0.151
+_ZERO = re.compile(r"-?0+(?:[.,]0*)?")
 _MARKED = re.compile(r"(\d+(?:[.,]\d+)?) ?(?:\*+|\(?[RS]\)?)")
 
 
@@ -42,7 +45,12 @@ def read_forms(
     title_unit = unit_in_titles(titles[:50])
     for form in forms:
         before = len(harvest.readings)
-        reader = _FormReader(grid, form, TableCells(grid, harvest, dates, form.rows, form.sources), namer)
+        reader = _FormReader(
+            grid,
+            form,
+            TableCells(grid, harvest, dates, form.rows, form.sources, forgives_particulars=True),
+            namer,
+        )
         items += reader.read(title_unit)
         tables.append(
             TableRead(
@@ -68,7 +76,7 @@ def _kind_of(grid: Grid, form: Form) -> str:
     if any(block.is_section for block in form.blocks) or len(form.blocks) > 2:
         return "TM3"
     above = grid.rows[max(form.header.start - 10, 0) : form.header.start]
-    words = " ".join(words_of(cell) for row in [[grid.name or ""], *above] for cell in row if cell != "")
+    words = " ".join(words_of(cell) for cell in chain([grid.name or ""], *above) if cell != "")
     if found := re.search(r"\btm ([1-7])\b", words):
         return f"TM{found[1]}"
     return "TM5" if "component" in labels else "TM6" if "description" in labels else "TM4"
@@ -83,6 +91,8 @@ class _FormReader:
         self._originals = sorted({source.column for source in self.sources.get("original", [])})
         self._named = [source.column for source in self.sources["location"]]
         self._with_unit: dict[int, Source] = {}
+        self._particular_sources: dict[int, dict[str, Source]] = {}
+        self._label_zone = sorted({*range(min(self._gauged)), *self._named} - {*self._originals})
         self._sums: defaultdict[int, float] = defaultdict(float)
         self._summed_rows = 0
         self._last_original: float | None = None
@@ -93,22 +103,32 @@ class _FormReader:
         grid, form = self.grid, self.form
         self.sources = self.cells.with_units(self.sources, form.header.start, title_unit)
         self._with_unit = {source.column: source for group in self.sources.values() for source in group}
+        for block in form.blocks:
+            for gauge in block.gauges:
+                self._particular_sources[gauge.source.column] = {
+                    role: self._with_unit[dict(sides).get(gauge.place, sides[0][1]).column]
+                    for role, sides in block.particulars.items()
+                }
         fill_merged(grid, self._with_unit.keys() - set(self._gauged), form.rows)
         members = [text_of(grid.rows[row][column]) for column in form.labels[:1] for row in form.rows]
         layout = (self.kind, [block.title for block in form.blocks])
-        self.namer.start_form(layout, first_direction(members) if self.kind == "TM1" else "")
+        has_frames = all(block.title.startswith("Fr.") for block in form.blocks)
+        self.namer.start_form(layout, first_direction(members) if self.kind == "TM1" else "", has_frames)
         unread = [
             column
             for column, heading in enumerate(form.headings)
             if column not in self._with_unit and meaning_of(heading).role in (None, "thickness", "previous")
         ]
-        items = []
+        items: list[Item] = []
         for index in form.rows:
             row = grid.rows[index]
             if self._is_data(index, row):
                 labels = self.namer.labels([text_of(row[column]) for column in form.labels])
                 items += filter(None, (self._item(index, block, labels) for block in form.blocks))
                 self._watch(row, unread)
+            elif names_gauged_column(row) and sum(meaning_of(cell).role is not None for cell in row) > 1:
+                self.cells.remark("rows_not_read", index, None, "another kind of table starts here")
+                break
         for column, count in self._like_readings.items():
             if count > 0.5 * self._data_rows:
                 detail = f"{quoted(form.headings[column])} holds numbers like thicknesses"
@@ -118,6 +138,8 @@ class _FormReader:
 
     def _number(self, cell: Cell) -> float:
         """A cell's number without its unit, or 0: enough to tell what kind of row this is."""
+        if isinstance(cell, float):
+            return cell
         try:
             return (self.cells.numbers.split(cell, may_be_thousands=False) or (0.0, ""))[0]
         except CellError:
@@ -131,12 +153,10 @@ class _FormReader:
             self.namer.state(stated)
             return False
         is_labelled = any(row[column] != "" for column in self._named)
-        is_sum = self._summed_rows > 1 and all(abs(v - self._sums[c]) < 0.06 for c, v in gauged.items())
-        if any(is_total(row[column]) for column in range(min(self._gauged))) or any(
-            is_total(row[column]) for column in self._named
-        ):
+        if any(is_total(row[column]) for column in self._label_zone):
             return self._pass_total(index, bool(gauged))
-        if gauged and is_sum and not is_labelled:
+        may_be_sum = gauged and not is_labelled and self._summed_rows > 1
+        if may_be_sum and all(abs(value - self._sums[column]) < 0.06 for column, value in gauged.items()):
             return self._pass_total(index, True)
         if original <= 0 and not gauged:
             faulty = [c for c in self._gauged if re.match(r"[<>~]?\s*[1-9]", text_of(row[c]))]
@@ -180,26 +200,16 @@ class _FormReader:
 
     def _item(self, index: int, block: Block, labels: list[str]) -> Item | None:
         row = self.grid.rows[index]
-        by_side: dict[tuple[Source, ...], Fields] = {}
         readings: list[tuple[str, Fields]] = []
         original_mm = None
         for gauge in block.gauges:
-            chosen = {
-                role: self._with_unit[
-                    next((s for side, s in sides if side == gauge.place), sides[0][1]).column
-                ]
-                for role, sides in block.particulars.items()
-            }
-            key = tuple(chosen.values())
-            if key not in by_side:
-                with self.cells.forgiving("particular_unreadable"):
-                    by_side[key] = self.cells.particulars(index, chosen)
-            original_mm = original_mm or by_side[key].get("original_mm")
+            particulars = self.cells.particulars(index, self._particular_sources[gauge.source.column])
+            original_mm = original_mm or particulars.get("original_mm")
             reading: Fields = {}
             readings.append((gauge.place, reading))
             if (thickness_mm := self._thickness_mm(index, gauge)) is None:
                 continue
-            reading.update(by_side[key], thickness_mm=thickness_mm)
+            reading.update(particulars, thickness_mm=thickness_mm)
             reading.update(sheet=self.grid.name, row=index + 1, column=gauge.source.column + 1)
             if self.form.date:
                 reading["date"] = self.cells.date(row[self.form.date.column], index, self.form.date.column)
@@ -218,6 +228,8 @@ class _FormReader:
     def _thickness_mm(self, index: int, gauge: Gauge) -> float | None:
         row, column = self.grid.rows[index], gauge.source.column
         cell = row[column]
+        if self._number(cell) > 0 and not (isinstance(cell, str) and _MARKED.fullmatch(cell)):
+            return self.cells.length_mm(index, self._with_unit[column], "thickness")
         if isinstance(cell, str):
             if is_missing(cell):
                 return None
@@ -225,7 +237,7 @@ class _FormReader:
                 self.cells.remark("reading_marked", index, column, quoted(cell))
                 row[column] = marked[1]
         is_word = isinstance(cell, str) and not any(map(str.isdigit, cell)) and not looks_numeric(cell)
-        if is_word or (looks_numeric(cell) and self._number(cell) == 0):
+        if is_word or _ZERO.fullmatch(text_of(cell)):
             self.cells.remark("not_a_reading", index, column, quoted(cell))
             return None
         source = self._with_unit[column]

@@ -11,6 +11,7 @@ from wastage.evidence import Reading
 from wastage.inputs import parse
 from wastage.plating.model import Plating
 from wastage.records import Notice
+from wastage.surveys.bulk import collector_paused
 from wastage.surveys.reader import SurveyFile
 from wastage.surveys.timeline import problem_at
 from wastage.surveys.verdicts import limit_of
@@ -36,6 +37,7 @@ _DEFAULT_CORROSION_NOTICE = Notice(
 )
 
 
+@collector_paused()
 def structure_from_report(
     survey: SurveyFile | Sequence[SurveyFile],
     name: str,

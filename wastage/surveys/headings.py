@@ -30,7 +30,7 @@ _GAUGED = (
     r"|observed|gemessene?|messwert|mesuree?|medid[oa]|misurato|gemeten|malt"
 )
 _THICKNESS_FILLER = re.compile(
-    rf"{_THICKNESS}|{_GAUGED}|measurements?|values?|results?|wall|plate|steel|metal|as|of|the|t|no|nr"
+    rf"{_THICKNESS}|{_GAUGED}|measurements?|values?|results?|wall|plate|steel|metal|as|at|of|the|t|no|nr"
     rf"|ultrasonic|survey|spot|point|side|tm|[a-d]|\d{{1,2}}|{'|'.join([*SIDES, *UNIT_NAMES])}"
 )
 _DATE = r"dates?|dated|datum|\w+datum|fecha|dato|tarih|дата|日期|日付|timestamp|datetime"
@@ -40,7 +40,7 @@ _RULES = [
     (role, rank, re.compile(rf"\b(?:{pattern})\b"))
     for role, rank, pattern in (
         ("other", 0, r"remarks?|comments?|notes?|sketch|photo|drawing|coating|paint|dft|insulation|rate"
-                     r"|life|per (?:year|yr)|mm (?:y|yr|a|year)|mpy|ipy|voluntary|operator|inspector|status"
+                     r"|life|per (?:year|yr)|mm (?:y|yr|year)|mpy|ipy|voluntary|operator|inspector|status"
                      r"|serial|probe|instrument|velocity|temperature|calibrat\w+|next|due"
                      r"|substantial|pit\w*"),
         ("previous", 0, r"prev\w*|prior|earlier|former|old|predicted|forecast|expected|estimated"
@@ -57,8 +57,8 @@ _RULES = [
         ("renewal_thickness", 2, r"renewal (?:thi?c?k\w*|t|mm|in|limit)|t ?ren|t renewal"),
         ("minimum", 2, r"t ?min|t ?req|retire\w*|required|(?:min|minimum) (?:al\w+|perm\w+|accept\w+)"
                        r"|(?:allow\w+|permissible) (?:min\w* )?(?:thickness|thk)(?! (?:dim|loss|red))"),
-        ("allowance", 2, r"allow\w*|al+wb\w*|alw\w*|permiss\w+|permitted|^ca|max\w* (?:all|dim\w*)"
-                         r"|(?:wastage|wear|diminution) limit"),
+        ("allowance", 2, r"allow\w*|al+wb\w*|alw\w*|permiss\w+|permitted|^ca"
+                         r"|max\w* (?:all|dim\w*|wastage|wear)|(?:wastage|wear|diminution) limit"),
         ("loss", 0, r"dim|dim[aeiu]n\w*|loss|lost|wastage|wear|reduction|corr|corrosion|addition|diff\w*"
                     r"|deviation|depth"),
         ("original", 2, r"orig\w*|org|orgn?l|ori|nominal|nom|as ?built|design|t ?nom|t 0|soll\w*|nenn\w*"),

@@ -5,11 +5,12 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Self
 
 from wastage.surveys.cells import Cell, CellError, quoted, text_of
 
-MM_PER_UNIT = {"mm": 1.0, "in": 25.4, "mils": 0.0254, "cm": 10.0, "m": 1000.0, "um": 0.001}
+MM_PER_UNIT = {"mm": 1.0, "in": 25.4, "mils": 0.0254, "cm": 10.0, "m": 1000.0, "ft": 304.8, "um": 0.001}
 UNIT_NAMES = {
     name: unit
     for unit, names in {
@@ -18,6 +19,7 @@ UNIT_NAMES = {
         "mils": "mil mils thou",
         "cm": "cm",
         "m": "m",
+        "ft": "ft feet",
         "um": "um μm micron microns",
     }.items()
     for name in names.split()
@@ -33,11 +35,13 @@ _ONE_MARK = re.compile(r"[-+]?\d*([.,])\d+")
 _VULGAR_FRACTION = re.compile("([¼-¾⅛-⅞])")
 
 
+@lru_cache(maxsize=4096)
 def is_missing(cell: Cell) -> bool:
     """Whether a cell is empty, or says in one of the usual ways that there is no value."""
     return cell == "" or (isinstance(cell, str) and bool(_MISSING.fullmatch(text_of(cell).casefold())))
 
 
+@lru_cache(maxsize=4096)
 def looks_numeric(cell: Cell) -> bool:
     """Whether a cell is a number, with or without a unit."""
     if not isinstance(cell, str):

@@ -1,6 +1,7 @@
 """`read_survey`: the readings in a survey file, or every reason why they cannot be read."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from statistics import median
 
 from pydantic import Field, TypeAdapter
@@ -9,8 +10,10 @@ from wastage.errors import InputError, Problem, did_you_mean
 from wastage.evidence import Campaign, ErrorOptions, Reading
 from wastage.inputs import printable
 from wastage.records import Notice, Record
+from wastage.surveys.bulk import collector_paused
 from wastage.surveys.cells import Book, Cell, Grid
 from wastage.surveys.dates import Dates, order_in_heading
+from wastage.surveys.delimited import SEPARATORS
 from wastage.surveys.form_layout import Form, find_forms
 from wastage.surveys.form_names import assign_locations
 from wastage.surveys.forms import read_forms
@@ -58,21 +61,19 @@ class SurveyFile(Record):
         return Campaign(name=self.options.name or self.filename, readings=self.readings, **given)
 
 
+@collector_paused()
 def read_survey(
     content: bytes, filename: str | None = None, options: ReadOptions | None = None
 ) -> SurveyFile:
     """Read a flat table, a wide table or IACS forms. Raises `InputError` with every fault and its cell."""
     options = options or ReadOptions()
-    book = read_grids(content, options.encoding, options.separator)
+    book, layouts = _open(content, options)
     harvest = Harvest(options)
-    layouts = [(grid, *_layouts_in(grid, options)) for grid in _chosen_sheets(book, options)]
-    if not any(forms or tables for _, forms, tables in layouts):
-        raise InputError(_why_nothing_was_found([grid for grid, _, _ in layouts], options))
     shared_dates = _dates(
         (
             cell
             for grid, forms, tables in layouts
-            for table in (*forms, *tables)
+            for table in forms or tables
             for cell in table.date_cells(grid)
         ),
         options.date_order,
@@ -107,6 +108,20 @@ def read_survey(
         readings=_readings(harvest),
         options=options,
     )
+
+
+def _open(content: bytes, options: ReadOptions) -> tuple[Book, list[tuple[Grid, list[Form], list[Table]]]]:
+    book = read_grids(content, options.encoding, options.separator)
+    layouts = [(grid, *_layouts_in(grid, options)) for grid in _chosen_sheets(book, options)]
+    if any(forms or tables for _, forms, tables in layouts):
+        return book, layouts
+    # Commas in names, dates and numbers can make the wrong separator look best; the header settles it.
+    if book.format == "text" and options.separator is None:
+        for separator in SEPARATORS:
+            if separator != book.grids[0].separator and separator.encode() in content[:100_000]:
+                with suppress(InputError):
+                    return _open(content, options.model_copy(update={"separator": separator}))
+    raise InputError(_why_nothing_was_found([grid for grid, _, _ in layouts], options))
 
 
 def _chosen_sheets(book: Book, options: ReadOptions) -> list[Grid]:

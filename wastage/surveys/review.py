@@ -14,8 +14,9 @@ from wastage.hull.model import HullGirder
 from wastage.kind import BaseStructure
 from wastage.records import Notice, Record
 from wastage.request import AnalysisRequest
-from wastage.surveys.duplicates import without_duplicates
-from wastage.surveys.history import History, history_of
+from wastage.surveys.bulk import collector_paused
+from wastage.surveys.duplicates import with_newest_whole
+from wastage.surveys.history import history_of
 from wastage.surveys.modulus import ModulusCheck, modulus_checks
 from wastage.surveys.suspects import suspect_notices
 from wastage.surveys.timeline import date_problems, item_count, problem_at
@@ -49,6 +50,7 @@ class CampaignReview(Record):
     """Of a hull girder: one for each frame that was gauged."""
 
 
+@collector_paused()
 def review_campaign(
     structure: BaseStructure,
     campaign: Campaign,
@@ -62,10 +64,8 @@ def review_campaign(
     """
     earlier = earlier or Evidence()
     _check(structure, campaign)
-    unique, _ = without_duplicates(structure, _joined(earlier, campaign))
+    evidence, duplicate_count = with_newest_whole(structure, earlier, campaign)
     alone = Evidence(campaigns=[campaign])
-    new = unique.model_copy(update={"campaigns": unique.campaigns[-1:]})
-    duplicate_count = item_count(alone) - item_count(new)
     review = CampaignReview(
         reading_count=len(campaign.readings),
         finding_count=len(campaign.findings),
@@ -75,7 +75,7 @@ def review_campaign(
     )
     if not (isinstance(structure, SteelStructure) and campaign.readings):
         return review
-    history = _history_ending_with(structure, earlier, campaign)
+    history = history_of(structure, evidence)
     concerned = history.gaugings.campaign == history.gaugings.campaign[-1]
     judgement = judge(history, np.flatnonzero(concerned))
     locations, location_count = location_reviews(history, judgement, max_listed)
@@ -100,18 +100,6 @@ def review_evidence(structure: BaseStructure, evidence: Evidence) -> list[Notice
         return []
     history = history_of(structure, evidence)
     return suspect_notices(history, np.ones(len(history.readings), dtype=bool))
-
-
-def _joined(earlier: Evidence, campaign: Campaign) -> Evidence:
-    return earlier.model_copy(update={"campaigns": [*earlier.campaigns, campaign]})
-
-
-def _history_ending_with(structure: SteelStructure, earlier: Evidence, campaign: Campaign) -> History:
-    # The new campaign stays whole, so that each of its readings gets a verdict; the earlier copies go.
-    unique, _ = without_duplicates(structure, Evidence(campaigns=[campaign, *earlier.campaigns]))
-    return history_of(
-        structure, _joined(earlier.model_copy(update={"campaigns": unique.campaigns[1:]}), campaign)
-    )
 
 
 def _check(structure: BaseStructure, campaign: Campaign) -> None:

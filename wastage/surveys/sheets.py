@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
@@ -108,7 +107,7 @@ def is_units_row(row: Row) -> bool:
 
 def is_numbering_row(row: Row) -> bool:
     """Whether a row counts 1, 2, 3 across, as under a heading that spans several columns."""
-    filled = [text_of(cell) for cell in row if cell != ""]
+    filled = [text_of(cell).removesuffix(".0") for cell in row if cell != ""]
     return len(filled) > 1 and filled == [str(number + 1) for number in range(len(filled))]
 
 
@@ -131,15 +130,25 @@ class TableCells:
     """Reads the cells of one table. A bad cell is noted with its place and reads as missing."""
 
     def __init__(
-        self, grid: Grid, harvest: Harvest, dates: Dates, rows: range, sources: dict[str, list[Source]]
+        self,
+        grid: Grid,
+        harvest: Harvest,
+        dates: Dates,
+        rows: range,
+        sources: dict[str, list[Source]],
+        forgives_particulars: bool = False,
     ) -> None:
+        self._forgives_particulars = forgives_particulars
         self.grid, self.harvest, self._dates = grid, harvest, dates
         columns = [source.column for role in LENGTH_ROLES for source in sources.get(role, [])]
         cells = (grid.rows[row][column] for column in columns for row in rows)
         self.numbers = Numbers.settled_by(cells, harvest.options.decimal_mark)
         self._first_bare: tuple[int, int] | None = None
         self._foreign: Cell | None = None
-        self._forgiven_as: str | None = None
+        self._notes = 0
+        # Most rows repeat the values of others. Only those that raised no note are remembered.
+        self._sound_particulars: dict[object, Fields] = {}
+        self._sound_lengths: dict[object, float] = {}
 
     def place(self, row: int, column: int | None = None, message: str = "") -> Problem:
         return Problem(
@@ -147,12 +156,17 @@ class TableCells:
         )
 
     def refuse(self, row: int, column: int | None, message: str) -> None:
-        if self._forgiven_as:
-            self.remark(self._forgiven_as, row, column, message)
+        self._notes += 1
+        self.harvest.problems.append(self.place(row, column, message))
+
+    def _complain(self, row: int, column: int, message: str, role: str) -> None:
+        if self._forgives_particulars and role != "thickness":
+            self.remark("particular_unreadable", row, column, message)
         else:
-            self.harvest.problems.append(self.place(row, column, message))
+            self.refuse(row, column, message)
 
     def remark(self, code: str, row: int, column: int | None = None, detail: str = "") -> None:
+        self._notes += 1
         self.harvest.remarks.add(code, str(self.place(row, column, detail)).removesuffix(": "))
 
     def with_units(
@@ -169,7 +183,8 @@ class TableCells:
             source.unit for role in _FIELD_OF_ROLE if role != "error" for source in sources.get(role, [])
         } - {None, "%"}
         named = gauged or others
-        shared = stated or (next(iter(named)) if len(named) == 1 else None if named else title_unit)
+        shared: str | None = stated
+        shared = shared or (next(iter(named)) if len(named) == 1 else None if named else title_unit)
         lacking = [source for source in sources["thickness"] if source.unit is None]
         if shared is None and named and lacking:
             self.refuse(header_row, lacking[0].column, "the headings name several units, and this one none")
@@ -186,10 +201,12 @@ class TableCells:
         if cell == "":
             return None
         unit = unit or source.unit
+        if known := self._sound_lengths.get((cell, unit, role)):
+            return known
         try:
             found = self.numbers.length(cell, unit)
         except CellError as error:
-            self.refuse(row, source.column, str(error))
+            self._complain(row, source.column, str(error), role)
             return None
         if found is None or (found[0] == 0 and role != "thickness"):
             return None
@@ -200,20 +217,14 @@ class TableCells:
             self._foreign = cell
         low, high = _RANGES_MM.get(role, (1e-6, 1000.0))
         if low <= value <= high:
+            self._sound_lengths[cell, unit, role] = value
             return value
         if value == 0:
             fault = "a thickness of 0: leave the cell empty if not gauged, or give 0.1 mm for a hole"
         else:
             fault = f"{quoted(cell)} is {value:g} mm, which is not possible as {role.replace('_', ' ')}"
-        self.refuse(row, source.column, fault)
+        self._complain(row, source.column, fault, role)
         return None
-
-    @contextmanager
-    def forgiving(self, code: str) -> Iterator[None]:
-        """Turn the faults of single cells that are found meanwhile into warnings."""
-        self._forgiven_as = code
-        yield
-        self._forgiven_as = None
 
     def finish(self) -> None:
         """Refuse bare numbers where other cells show that the table is not in millimetres."""
@@ -233,6 +244,17 @@ class TableCells:
 
     def particulars(self, row: int, sources: dict[str, Source], unit: str | None = None) -> Fields:
         """The original thickness, limits and error that a row states."""
+        cells = self.grid.rows[row]
+        key = (unit, *[(source.column, cells[source.column]) for source in sources.values()])
+        if key not in self._sound_particulars:
+            before = self._notes
+            found = self._particulars(row, sources, unit)
+            if self._notes > before:
+                return found
+            self._sound_particulars[key] = found
+        return self._sound_particulars[key]
+
+    def _particulars(self, row: int, sources: dict[str, Source], unit: str | None) -> Fields:
         found: Fields = {}
         for role, name in _FIELD_OF_ROLE.items():
             if source := sources.get(role):
@@ -260,12 +282,12 @@ class TableCells:
         try:
             percent = self.numbers.plain(cell, ("%",))
         except CellError as error:
-            self.refuse(row, source.column, str(error))
+            self._complain(row, source.column, str(error), "allowance")
             return None
         if not percent:
             return None
         if not 0 < percent < 100:
-            self.refuse(row, source.column, f"{quoted(cell)} is not possible as an allowance in percent")
+            self._complain(row, source.column, f"{quoted(cell)} is no allowance in percent", "allowance")
         elif original_mm is None:
             self.remark("column_ignored", row, source.column, "a percentage needs the original thickness")
         else:
@@ -286,7 +308,7 @@ class TableCells:
                 renewal_thickness_mm=found.get("renewal_thickness_mm"),
             )
             if fault := limit.fault_for(original):
-                self.harvest.problems.append(self.place(row, column, fault))
+                self.refuse(row, column, fault)
         elif allowance < 0.03 * original:
             self.remark("allowance_suspect", row, column, f"{allowance:g} of {original:g} mm")
 

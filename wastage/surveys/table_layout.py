@@ -3,8 +3,8 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import islice
+from dataclasses import dataclass, field, replace
+from itertools import islice, pairwise
 
 from wastage.errors import did_you_mean
 from wastage.surveys.cells import Cell, Grid, Row, quoted, text_of
@@ -16,6 +16,8 @@ from wastage.surveys.sheets import Source, is_numbering_row, is_units_row
 
 MAX_TITLE_ROWS = 200
 MAX_TABLE_COLUMNS = 2000
+# Above that of any recognised heading.
+_MAPPED_RANK = 9
 
 _DATE_IN_HEADING = [
     re.compile(rf"(?<![\d.]){pattern}(?![\d])")
@@ -163,12 +165,14 @@ def _table_at(grid: Grid, index: int, mapping: Columns) -> Table | None:
     else:
         named = [heading for heading in own if heading.meaning.role == "location"]
         anchor = max(named, key=lambda heading: heading.meaning.rank, default=None)
-    if anchor is None or not anchor.text or anchor.text.endswith(":"):
+    if anchor is None and _has_blank_corner(grid, index, own):
+        anchor, mapped = own[0], mapped | {"location": [1]}
+    elif anchor is None or not anchor.text or anchor.text.endswith(":"):
         return None
     below = list(_header_rows_below(grid, index, anchor.column, own))
     stacks = _stack([row, *(grid.rows[lower] for lower in below)])
     above = grid.rows[index - 1] if index else None
-    has_groups = above is not None and above[anchor.column] == "" and _add_groups(stacks, above)
+    has_groups = above is not None and _may_be_groups(above, anchor.column) and _add_groups(stacks, above)
     headings = [_heading(column, tuple(stack)) for column, stack in enumerate(stacks)]
     table = Table(index, index - has_groups, range(max([index, *below]) + 1, len(grid.rows)), headings)
     if not _choose(table, mapped):
@@ -183,6 +187,14 @@ def _table_at(grid: Grid, index: int, mapping: Columns) -> Table | None:
         meaning_of(cell).role == "thickness" and meaning_of(cell).rank > 1 for cell in first_rows[0]
     )
     return None if is_title and not any(map(looks_numeric, first_rows[0])) else table
+
+
+def _has_blank_corner(grid: Grid, index: int, own: list[Heading]) -> bool:
+    """A wide table may leave the cell above its locations empty."""
+    headed = [heading for heading in own if heading.text]
+    below = grid.rows[index + 1] if index + 1 < len(grid.rows) else [""]
+    is_data = below[0] != "" and meaning_of(below[0]).role is None and any(map(looks_numeric, below[1:]))
+    return is_data and not own[0].text and bool(headed) and all(heading.is_timed for heading in headed)
 
 
 def _is_numbered(row: Row) -> bool:
@@ -227,9 +239,21 @@ def _stack(rows: list[Row]) -> list[list[Cell]]:
         for column, cell in enumerate(row):
             if cell != "" or not any(lower[column] != "" for lower in rows[depth + 1 :]):
                 spanning = cell
-            if not is_missing(spanning):
+            if words_of(spanning) or unit_of(spanning):
                 stacks[column].append(spanning)
     return stacks
+
+
+def _may_be_groups(above: Row, anchor: int) -> bool:
+    """False for a title, and for a line such as `Exported | 2024-01-31`."""
+    is_pair = len([cell for cell in above if cell != ""]) == 2 and any(
+        key != ""
+        and not looks_like_date(key)
+        and meaning_of(key).role != "original"
+        and looks_like_date(value)
+        for key, value in pairwise(above)
+    )
+    return above[anchor] == "" and not is_pair
 
 
 def _add_groups(stacks: list[list[Cell]], above: Row) -> bool:
@@ -284,7 +308,7 @@ def _choose(table: Table, mapped: dict[str, list[Column]]) -> bool:
         for column in columns:
             if (heading := _find(column, table.headings)) is None:
                 return False
-            forced = Heading(**vars(heading) | {"meaning": Meaning(role, _MAPPED_RANK)})
+            forced = replace(heading, meaning=Meaning(role, _MAPPED_RANK))
             candidates[role].append(forced)
     taken = {heading.column for group in candidates.values() for heading in group}
     for heading in table.headings:
@@ -295,16 +319,18 @@ def _choose(table: Table, mapped: dict[str, list[Column]]) -> bool:
     return "location" in candidates and "thickness" in candidates
 
 
-_MAPPED_RANK = 9
-
-
 def _settle_rivals(grid: Grid, table: Table) -> None:
     candidates, table.chosen = table.chosen, {}
     sample = grid.rows[table.rows.start : min(table.rows.stop, table.rows.start + 500)]
     table.remarks += [("column_ignored", heading) for heading in candidates.get("previous", [])]
     for role in ("location", "date", "age", *LENGTH_ROLES, "unit"):
-        rivals = [h for h in candidates.get(role, []) if h.unit != "%" or role == "allowance"]
+        rivals = [h for h in candidates.get(role, []) if h.unit != "%" or role in ("allowance", "location")]
         table.remarks += [("column_ignored", h) for h in candidates.get(role, []) if h not in rivals]
+        if role == "date":
+            # `Time` or `Data` is the date only if it holds dates.
+            rivals = [
+                h for h in rivals if h.meaning.rank > 1 or any(looks_like_date(r[h.column]) for r in sample)
+            ]
         if len(rivals) > 1 and rivals[0].meaning.rank != _MAPPED_RANK:
             rivals = [h for h in rivals if h.is_timed or _holds_data(h, role, sample)] or rivals[:1]
         if not rivals:

@@ -6,7 +6,7 @@ import re
 from wastage.inputs import DAYS_PER_YEAR, MAX_AGE_YEARS
 from wastage.surveys.cells import Cell, CellError, Grid, Row, fill_merged, quoted, text_of
 from wastage.surveys.dates import Dates, looks_like_date
-from wastage.surveys.headings import is_total, unit_of, words_of
+from wastage.surveys.headings import LENGTH_ROLES, is_total, unit_of, words_of
 from wastage.surveys.numbers import MM_PER_UNIT, is_missing, looks_numeric
 from wastage.surveys.sheets import (
     Fields,
@@ -60,7 +60,7 @@ class _TableReader:
         fill_merged(grid, shared, table.rows)
         times = [self._time_in_heading(heading) for heading in table.chosen["thickness"] if table.is_wide]
         dated = self.sources.get("date", [])
-        has_particulars = bool(self.single.keys() - {"location", "thickness", "date", "age", "unit"})
+        particulars = {role: source for role, source in self.single.items() if role in LENGTH_ROLES[1:]}
         for index in table.rows:
             row = grid.rows[index]
             if not self._fits_header(index, row):
@@ -80,7 +80,7 @@ class _TableReader:
                 if thickness_mm is None:
                     continue
                 if common is None:
-                    common = cells.particulars(index, self.single, unit) if has_particulars else {}
+                    common = dict(cells.particulars(index, particulars, unit))
                     common.update(location=location, sheet=grid.name, row=index + 1)
                     self._check_location(index, location)
                     if not times and len(dated) < 2:

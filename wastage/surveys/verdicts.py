@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -91,9 +92,14 @@ class Judgement:
 
 def limit_of(reading: Reading) -> Limit | None:
     """The limit that a reading brings with it from its report."""
-    if reading.allowance_mm is None and reading.renewal_thickness_mm is None:
+    return _limit(reading.allowance_mm, reading.renewal_thickness_mm)
+
+
+@lru_cache(maxsize=1024)
+def _limit(allowance_mm: float | None, renewal_thickness_mm: float | None) -> Limit | None:
+    if allowance_mm is None and renewal_thickness_mm is None:
         return None
-    return Limit(allowance_mm=reading.allowance_mm, renewal_thickness_mm=reading.renewal_thickness_mm)
+    return Limit(allowance_mm=allowance_mm, renewal_thickness_mm=renewal_thickness_mm)
 
 
 def judge(history: History, index: Ints) -> Judgement:

@@ -63,6 +63,8 @@ def main() -> None:
         found = {"fault": "the workbook is protected by a password; save a copy without one"}
     except BaseException as error:  # A panic of the library is not an Exception.
         found = {"fault": f"the file is damaged, or is not a workbook ({str(error)[:200]})"}
+        if "limit exceeded" in str(error):
+            found = {"fault": "a sheet spans too many cells; clear stray cells far from the table"}
     pickle.dump(found, sys.stdout.buffer)
 
 
