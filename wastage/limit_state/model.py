@@ -5,14 +5,13 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
-from wastage.arrays import Floats
 from wastage.errors import InputError, Problem, did_you_mean, pointer
 from wastage.evidence import Campaign, ErrorOptions, Evidence, ExpressionObservation
 from wastage.inputs import printable
 from wastage.kind import Assessment, BaseStructure, Task
-from wastage.limit_state.correlation import Correlation
+from wastage.limit_state.correlation import Correlation, Row
 from wastage.limit_state.expression import Expression
 from wastage.limit_state.syntax import AGE, FUNCTIONS, MAX_LENGTH, NAME_PATTERN
 from wastage.probability.distributions import Distribution, Quantity
@@ -20,9 +19,19 @@ from wastage.request import AnalysisRequest
 from wastage.result import PfMeaning
 
 MAX_VARIABLES = 2000
-METHODS = ("subset_simulation", "importance_sampling", "monte_carlo")
+METHODS = ("subset_simulation", "importance_sampling", "monte_carlo", "enhanced_monte_carlo")
 
 _STEEL_FIELDS = ("readings", "findings", "detection", "error_std_mm", *ErrorOptions.model_fields)
+
+
+def _named(correlation: Any, info: ValidationInfo) -> Any:
+    """Give a bare matrix its variables' names at once, because stored JSON need not keep their order."""
+    if not isinstance(correlation, list):
+        return correlation
+    if "variables" not in info.data:
+        return None
+    names = [name for name, value in info.data["variables"].items() if isinstance(value, Distribution)]
+    return {"variables": names, "matrix": correlation}
 
 
 class LimitState(BaseStructure):
@@ -35,19 +44,10 @@ class LimitState(BaseStructure):
     """By name: a distribution, or a number."""
     expression: Annotated[str, Field(min_length=1, max_length=MAX_LENGTH, pattern=r"^[^\x00]*$")]
     """The safety margin, such as `R - S*t`, where `t` is the age in years."""
-    correlation: Correlation | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _name_bare_matrix(cls, data: Any) -> Any:
-        """A matrix alone covers the random variables as written. JSON keeps no order, so name them."""
-        if not isinstance(data, dict):
-            return data
-        matrix, variables = data.get("correlation"), data.get("variables")
-        if not isinstance(matrix, list) or not isinstance(variables, dict):
-            return data
-        names = [name for name, value in variables.items() if isinstance(value, dict | Distribution)]
-        return {**data, "correlation": {"variables": names, "matrix": matrix}}
+    correlation: Annotated[
+        Correlation | None, BeforeValidator(_named, json_schema_input_type=Correlation | list[Row] | None)
+    ] = None
+    """A matrix alone covers all the random variables, in the order in which they are written."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -89,13 +89,13 @@ class LimitState(BaseStructure):
         return Expression.parse(self.expression, self.variables)
 
     @cached_property
-    def normal_root(self) -> Floats | None:
+    def normal_root(self) -> list[list[float]] | None:
         """Mixes independent normal variables into those of `correlation.variables`."""
         if self.correlation is None:
             return None
-        return self.correlation.normal_root(
-            [self.random_variables[name] for name in self.correlation.variables]
-        )
+        marginals = [self.random_variables[name] for name in self.correlation.variables]
+        # Lists, because models are compared by all that they hold, and arrays do not compare.
+        return [list(row) for row in self.correlation.normal_root(marginals).tolist()]
 
     def default_ages_years(self, last_survey_years: float) -> list[float]:
         return super().default_ages_years(last_survey_years) if self.margin.uses_age else [0.0]
@@ -111,6 +111,9 @@ class LimitState(BaseStructure):
         if request.updating == "hmc":
             message = "hmc needs a smooth likelihood, which an expression need not give; use auto or bus"
             problems.append(Problem(message, "/updating"))
+        if request.method == "enhanced_monte_carlo" and evidence.campaigns:
+            message = "enhanced_monte_carlo needs independent samples, which updating does not give; use auto"
+            problems.append(Problem(message, "/method"))
         try:
             request.require_method(self.kind, METHODS)
         except InputError as error:

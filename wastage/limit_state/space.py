@@ -38,6 +38,7 @@ class NormalSpace:
         self.structure = structure
         self.measurements = _measurements(structure, evidence)
         self._correlated = structure.correlation.variables if structure.correlation else []
+        self._root = np.array(structure.normal_root or [])
         self._constants = {
             name: value for name, value in structure.variables.items() if isinstance(value, float | int)
         }
@@ -56,9 +57,8 @@ class NormalSpace:
         """The named variables at each point."""
         columns = np.ascontiguousarray(points.T)
         normals = {name: columns[self._columns[name]] for name in names if name not in self._constants}
-        root = self.structure.normal_root
-        if root is not None and not normals.keys().isdisjoint(self._correlated):
-            mixed = root @ columns[[self._columns[name] for name in self._correlated]]
+        if not normals.keys().isdisjoint(self._correlated):
+            mixed = self._root @ columns[[self._columns[name] for name in self._correlated]]
             normals.update(
                 (name, row) for name, row in zip(self._correlated, mixed, strict=True) if name in names
             )
@@ -101,6 +101,11 @@ class NormalSpace:
                 values[AGE] = item.age_years
                 total += item.log_peak - 0.5 * ((item.expression(values) - item.value) / item.error_std) ** 2
         return total
+
+    def misfit(self, log_likelihoods: Floats) -> float:
+        """By how many error_std the best of these points misses the observations, as a root mean square."""
+        peak = sum(item.log_peak for item in self.measurements)
+        return math.sqrt(max(2 * (peak - float(log_likelihoods.max())), 0.0) / len(self.measurements))
 
     def describe_undefined(self, point: Floats, age_years: float | None) -> str:
         """Say which expression has no value at `point`, in the user's own variables."""

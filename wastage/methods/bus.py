@@ -12,6 +12,7 @@ import numpy as np
 
 from wastage.arrays import Floats
 from wastage.errors import AnalysisError
+from wastage.methods.conditional import normal_points
 from wastage.methods.estimate import Estimate, NormalFunction, Precision, Status, worst_status
 from wastage.methods.evaluation import HUGE
 from wastage.methods.levels import (
@@ -53,11 +54,13 @@ class TooMuchDataError(AnalysisError):
 class BusPosterior:
     """Independent replications of BUS. Their number grows on demand, from a generator of their own."""
 
-    def __init__(self, model: Model, ladder: list[Level], size: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, model: Model, ladder: list[Level], size: int, target_error: float, rng: np.random.Generator
+    ) -> None:
         self.model = model
         self.ladder = ladder
         self.size = size
-        self.target_error = 0.1
+        self.target_error = target_error
         self._rng = rng
         self._kept: list[Population] = []
 
@@ -163,8 +166,7 @@ def bus(
     model = Model(dimension, log_likelihood=log_likelihood, informed=dimension)
     size = level_size(samples_per_level, None)
     ladder = _climb(model, first_population(model, 1, size, rng), rng, max_levels, stage(progress, 0, 0.1))
-    posterior = BusPosterior(model, ladder, size, rng.spawn(1)[0])
-    posterior.target_error = target_error
+    posterior = BusPosterior(model, ladder, size, target_error, rng.spawn(1)[0])
     most = max(min(_MAX_EVIDENCE_REPLICATIONS, _KEPT_BYTES // (8 * size * dimension)), MIN_REPLICATIONS)
     done, planned = 0, MIN_REPLICATIONS
     while done < planned:
@@ -248,7 +250,7 @@ def failure_model(posterior: BusPosterior, limit_state: NormalFunction, dimensio
 def failure_start(model: Model, runs: list[Population], rng: np.random.Generator) -> Population:
     """Replications of BUS side by side, with the other columns drawn and the limit state evaluated."""
     informed = np.vstack([run.store for run in runs])
-    points = rng.standard_normal((len(informed), model.dimension))
+    points = normal_points(len(runs), len(runs[0].store), model.dimension, rng)
     points[:, : model.informed] = informed
     return Population(
         points,

@@ -4,19 +4,18 @@ The proposal u' = sqrt(1 - s^2) u + s z leaves the standard normal density as it
 and along any orthogonal axes. A chain therefore has only its level's condition to check.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from wastage.arrays import Floats
+from wastage.arrays import Floats, Ints
 
 # Up to here a level's samples are enough to find principal axes; beyond, the coordinates serve.
-_MAX_ROTATED = 24
+_MAX_ROTATED = 50
 # From here on, drawing the noise would cost as much as a typical model.
-_MIN_POOLED = 256
-_POOL_WINDOWS = 12
-_CACHED_VALUES = 2**15
+MIN_POOLED = 128
+_POOL_WINDOWS = 5
 
 
 @dataclass(frozen=True)
@@ -28,33 +27,49 @@ class Shape:
     """One a column; None for the coordinate axes."""
 
     @classmethod
-    def of(cls, seeds: Floats) -> "Shape":
+    def of(cls, seeds: Floats, earlier: "Shape | None") -> "Shape":
+        """Seeds are few and related, so a mild difference between directions is taken for noise.
+
+        Followed, it would feed on itself: short steps leave a direction narrower still, until chains freeze.
+        """
         count, dimension = seeds.shape
         if dimension > _MAX_ROTATED or count < 4 * dimension:
             spread = seeds.std(axis=0)
-            # Seeds are few and related, so most of a mild difference between coordinates is noise.
             typical = np.median(spread)
             return cls(_bounded(np.where(spread > 0.6 * typical, typical, spread)), None)
-        _, singular, axes = np.linalg.svd(seeds - seeds.mean(axis=0), full_matrices=False)
-        return cls(_bounded(singular / np.sqrt(count)), axes.T)
+        axes = np.eye(dimension) if earlier is None or earlier.axes is None else earlier.axes
+        spread = np.ones(dimension) if earlier is None else earlier.spread
+        whitened = (seeds - seeds.mean(axis=0)) @ (axes / spread)
+        changes, turn = np.linalg.eigh(whitened.T @ whitened / count)
+        typical = changes[dimension // 2]
+        noise = (1 - math.sqrt(2 * dimension / count)) ** 2
+        changes = np.where((changes > noise * typical) & (noise * changes < typical), typical, changes)
+        axes, spread, _ = np.linalg.svd((axes * spread) @ (turn * np.sqrt(changes.clip(0))))
+        return cls(_bounded(spread), axes)
 
     def propose(
-        self, points: Floats, scale: float, groups: int, rng: np.random.Generator, out: Floats
+        self, source: Floats, rows: Ints, scale: float, groups: int, rng: np.random.Generator, out: Floats
     ) -> None:
-        """Write a candidate for each point to `out`. The rows form `groups` equal, independent runs."""
+        """Write a candidate for each of `source[rows]` to `out`, in the trailing columns that the shape has.
+
+        The rows form `groups` equal, independent runs.
+        """
         step = np.minimum(scale * self.spread, 1.0)
-        keep = np.sqrt(1 - step**2)
-        if self.axes is not None:
-            noise = rng.standard_normal(points.shape) @ (self.axes * step).T
-            np.add(points @ ((self.axes * keep) @ self.axes.T), noise, out=out)
-        elif len(step) < _MIN_POOLED:
-            noise = rng.standard_normal(points.shape)
-            noise *= step
-            np.multiply(points, keep, out=out)
-            out += noise
+        keep, width = np.sqrt(1 - step**2), len(step)
+        if width >= MIN_POOLED:
+            from wastage.methods.pooled import mix_with_noise
+
+            for some_rows, target in zip(np.split(rows, groups), np.split(out, groups), strict=True):
+                mix_with_noise(source, some_rows, keep, step, _POOL_WINDOWS, rng, target)
+            return
+        points = source.take(rows, axis=0)[:, -width:]
+        noise = rng.standard_normal(points.shape)
+        if self.axes is None:
+            np.add(points * keep, noise * step, out=out[:, -width:])
         else:
-            for source, target in zip(np.split(points, groups), np.split(out, groups), strict=True):
-                _propose_from_pool(source, keep, step, rng, target)
+            np.add(
+                points @ ((self.axes * keep) @ self.axes.T), noise @ (self.axes * step).T, out=out[:, -width:]
+            )
 
 
 def _bounded(spread: Floats) -> Floats:
@@ -64,22 +79,14 @@ def _bounded(spread: Floats) -> Floats:
     return np.asarray(spread.clip(1e-9 * spread.max(), 1.0))
 
 
-def _propose_from_pool(
-    points: Floats, keep: Floats, step: Floats, rng: np.random.Generator, out: Floats
-) -> None:
-    """Each chain takes its noise from its own window on one fresh pool of normal numbers.
+def normal_points(groups: int, size: int, dimension: int, rng: np.random.Generator) -> Floats:
+    """`groups` independent sets of standard normal points. Long rows of one set share their noise."""
+    if dimension < MIN_POOLED:
+        return rng.standard_normal((groups * size, dimension))
+    from wastage.methods.pooled import mix_with_noise
 
-    Every window is exactly standard normal, so each chain moves as it should and estimates keep their
-    mean. Windows overlap, but shifted and under random signs they are all but uncorrelated.
-    """
-    count, dimension = points.shape
-    windows = sliding_window_view(rng.standard_normal(_POOL_WINDOWS * dimension + count), dimension)
-    starts = rng.choice(len(windows), count, replace=False)
-    signed_step = np.where(rng.random(dimension) < 0.5, step, -step)
-    block = max(_CACHED_VALUES // dimension, 1)
-    for first in range(0, count, block):
-        rows = slice(first, first + block)
-        noise = windows[starts[rows]]
-        noise *= signed_step
-        np.multiply(points[rows], keep, out=out[rows])
-        out[rows] += noise
+    points = np.empty((groups * size, dimension))
+    origin, rows = np.zeros((1, dimension)), np.zeros(size, dtype=np.int64)
+    for group in np.split(points, groups):
+        mix_with_noise(origin, rows, origin[0], np.ones(dimension), size // 6, rng, group)
+    return points

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wastage.arrays import Floats, Ints
-from wastage.methods.conditional import Shape
+from wastage.methods.conditional import Shape, normal_points
 from wastage.methods.estimate import NormalFunction
 from wastage.methods.evaluation import evaluate
 
@@ -95,8 +95,8 @@ class Population:
 
 
 def first_population(model: Model, replications: int, size: int, rng: np.random.Generator) -> Population:
-    """Independent draws from the prior."""
-    points = rng.standard_normal((replications * size, model.dimension))
+    """Draws from the prior."""
+    points = normal_points(replications, size, model.dimension, rng)
     return Population(
         points,
         np.arange(len(points)).reshape(replications, size),
@@ -133,12 +133,11 @@ def advance(
         log_mass = population.log_mass + np.log(weights.mean(axis=1))
     seeds = resample(weights, size // CHAIN_LENGTH, rng)
     chains = len(seeds)
-    current = population.store[population.rows.ravel()[seeds]]
-    if tune:
-        level = _shaped(level, current, model.informed)
-
     store = population.store
-    store[:chains] = current
+    store[:chains] = store.take(population.rows.ravel()[seeds], axis=0)
+    if tune:
+        level = _shaped(level, store[:chains], model)
+
     rows = np.empty((CHAIN_LENGTH, chains), dtype=np.int64)
     margins, log_likelihoods = np.empty((2, CHAIN_LENGTH, chains))
     rows[0] = np.arange(chains)
@@ -149,17 +148,23 @@ def advance(
         candidates = store[step * chains : (step + 1) * chains]
         stride = _STRIDES[(step - 1) % len(_STRIDES)]
         if level.free_shape is not None:
-            free = candidates[:, informed:]
-            level.free_shape.propose(current[:, informed:], stride * level.scale, replications, rng, free)
+            level.free_shape.propose(
+                store, rows[step - 1], stride * level.scale, replications, rng, candidates
+            )
         candidates[:, :informed], new_likelihoods, informed_rate = _walk_informed(
-            model, level, current[:, :informed], log_likelihoods[step - 1], stride, replications, rng
+            model,
+            level,
+            store[rows[step - 1], :informed],
+            log_likelihoods[step - 1],
+            stride,
+            replications,
+            rng,
         )
         new_margins = model.margins(candidates)
         accepted = new_margins <= level.threshold
         rows[step] = np.where(accepted, rows[0] + step * chains, rows[step - 1])
         margins[step] = np.where(accepted, new_margins, margins[step - 1])
         log_likelihoods[step] = np.where(accepted, new_likelihoods, log_likelihoods[step - 1])
-        np.take(store, rows[step], axis=0, out=current, mode="clip")
         rate = int(np.count_nonzero(accepted)) / chains
         rates.append(informed_rate if model.limit_state is None else rate)
         if tune and stride == 1:
@@ -188,7 +193,7 @@ def _walk_informed(
     groups: int,
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats, float]:
-    """A few Metropolis steps under the capped likelihood, and the share of them accepted.
+    """A few Metropolis steps under the capped likelihood, in place, and the share of them accepted.
 
     The walk is reversible, so its end is a valid candidate for the limit state to accept or refuse.
     A likelihood costs far less than a limit state, and allows shorter steps.
@@ -199,27 +204,33 @@ def _walk_informed(
     steps = 3 if model.informed <= _MAX_THINNED else 1
     candidates, moves = np.empty(points.shape), 0
     for _ in range(steps):
-        level.informed_shape.propose(points, scale, groups, rng, candidates)
+        level.informed_shape.propose(points, np.arange(len(points)), scale, groups, rng, candidates)
         proposed = model.log_likelihoods(candidates)
         loss = np.minimum(log_likelihoods, level.cap) - np.minimum(proposed, level.cap)
         accepted = loss <= rng.standard_exponential(len(points))
-        points = np.where(accepted[:, None], candidates, points)
+        np.copyto(points, candidates, where=accepted[:, None])
         log_likelihoods = np.where(accepted, proposed, log_likelihoods)
         moves += int(np.count_nonzero(accepted))
     return points, log_likelihoods, moves / (steps * len(points))
 
 
-def _shaped(level: Level, seeds: Floats, informed: int) -> Level:
-    return replace(
-        level,
-        informed_shape=Shape.of(seeds[:, :informed]) if informed else None,
-        free_shape=Shape.of(seeds[:, informed:]) if informed < seeds.shape[1] else None,
-    )
+def _shaped(level: Level, seeds: Floats, model: Model) -> Level:
+    if model.limit_state is None:
+        return replace(level, informed_shape=Shape.of(seeds, level.informed_shape))
+    # On the way to failure the informed columns keep the posterior's shape: the likelihood still holds.
+    if model.informed == model.dimension:
+        return level
+    return replace(level, free_shape=Shape.of(seeds[:, model.informed :], level.free_shape))
 
 
 def _tuned(level: Level, model: Model, rate: float, informed_rate: float, gain: float) -> Level:
+    # Beyond this every step is a fresh draw from the prior already.
+    largest = max(
+        1 / float(shape.spread.min()) for shape in (level.free_shape, level.informed_shape) if shape
+    )
+
     def adjusted(scale: float, accepted: float) -> float:
-        return min(scale * math.exp(gain * (accepted - _WANTED_ACCEPTANCE)), 4.0)
+        return min(scale * math.exp(gain * (accepted - _WANTED_ACCEPTANCE)), largest, 10.0)
 
     if model.informed:
         level = replace(level, informed_scale=adjusted(level.informed_scale, informed_rate))

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wastage.arrays import Floats
+from wastage.methods.conditional import MIN_POOLED
 from wastage.methods.estimate import Estimate, NormalFunction, Precision, from_standard_error
 from wastage.methods.evaluation import default_max_samples
 from wastage.methods.levels import (
@@ -23,7 +24,7 @@ from wastage.methods.levels import (
     first_population,
     follow,
 )
-from wastage.methods.scouts import wide_points
+from wastage.methods.scouts import widened
 from wastage.progress import Progress, silent
 
 MAX_LEVELS = 32
@@ -69,6 +70,7 @@ def subset_simulation(
     progress: Progress = silent,
     *,
     samples_per_level: int = 1000,
+    min_replications: int = MIN_REPLICATIONS,
     max_levels: int = MAX_LEVELS,
 ) -> Estimate:
     """P(limit_state <= 0). `samples_per_level` is that of one replication."""
@@ -79,7 +81,21 @@ def subset_simulation(
         return first_population(model, count, size, rng)
 
     pilot = descend(model, start(0, 1), rng, max_levels, progress)
-    return replicate(model, start, pilot, rng, precision, progress)
+    return replicate(model, start, pilot, rng, precision, progress, min_replications)
+
+
+def thorough_subset_simulation(
+    limit_state: NormalFunction,
+    dimension: int,
+    rng: np.random.Generator,
+    precision: Precision,
+    progress: Progress = silent,
+) -> Estimate:
+    """For a cheap limit state of unknown shape: more samples keep hold of a region that starts rare."""
+    size = 2000 if dimension <= 20 else 1000
+    return subset_simulation(
+        limit_state, dimension, rng, precision, progress, samples_per_level=size, min_replications=40
+    )
 
 
 def level_size(wanted: int, max_samples: int | None) -> int:
@@ -145,6 +161,7 @@ def replicate(
     rng: np.random.Generator,
     precision: Precision,
     progress: Progress,
+    min_replications: int = MIN_REPLICATIONS,
 ) -> Estimate:
     """Add replications in rounds until the error of their mean meets the target, or the budget ends."""
     size = pilot.last.rows.shape[1]
@@ -156,7 +173,8 @@ def replicate(
     cost = size + len(ladder) * (size - size // CHAIN_LENGTH)
     most = min(max((budget - model.evaluations) // cost, 4), _MAX_REPLICATIONS)
     batches: list[Floats] = []
-    done, planned = 0, min(MIN_REPLICATIONS, most)
+    done, planned = 0, min(min_replications, most)
+    expected = 2.0 * planned
     while done < planned:
         count = min(batch_replications(size, model.dimension), planned - done)
         first = start(done, count)
@@ -165,14 +183,13 @@ def replicate(
         share = (last.excess() * (last.margins <= 0)).mean(axis=1)
         batches.append(np.array([log_start, last.log_mass, share]))
         done += count
-        if done == planned or done >= MIN_REPLICATIONS:
+        if done == planned:
             estimate, wanted = _summary(np.hstack(batches), precision)
-            if done == planned:
-                # Rounds grow by a quarter at least: each look is a chance to stop on luck.
-                planned = min(math.ceil(done * min(max(wanted, 1.25), 4)), most) if wanted > 1 else done
-            progress(min(done / min(max(done * wanted, planned), most), 1.0))
-        else:
-            progress(0.2 * done / planned)
+            if wanted > 1:
+                # Rounds are few and large: each look at the error is a chance to stop on luck.
+                planned = min(math.ceil(done * min(max(wanted, 1.25), 4)), most)
+            expected = min(max(done * wanted, planned), most)
+        progress(done / expected)
     if estimate.cov is None:
         estimate = _without_failures(model, pilot, estimate, done * size, bool(ladder), rng, precision)
     return replace(
@@ -204,7 +221,8 @@ def _summary(replications: Floats, precision: Precision) -> tuple[Estimate, floa
             estimate, interval=(estimate.pf * (1 - _NONE_COUNTED / (100 * count)), estimate.pf)
         )
     if estimate.interval[1] <= precision.pf_floor:
-        return estimate, 1.0
+        sure = effective >= _MIN_EFFECTIVE_REPLICATIONS
+        return estimate if sure else replace(estimate, interval=(0.0, precision.pf_floor)), 1.0
     wanted = max((cov / precision.target_cov) ** 2, _MIN_EFFECTIVE_REPLICATIONS / effective)
     if wanted <= 1:
         return estimate, 1.0
@@ -222,14 +240,17 @@ def _without_failures(
 ) -> Estimate:
     """A bound, and whether the run ended for want of failures or for want of a way to them."""
     mass = max(estimate.interval[1], pilot.mass)
-    independent = samples / CHAIN_LENGTH if chained or model.informed else samples
+    independent = (
+        samples / CHAIN_LENGTH if chained or model.informed or model.dimension >= MIN_POOLED else samples
+    )
     bound = min(mass * _NONE_COUNTED / independent, 1.0)
     if bound <= precision.pf_floor:
         return replace(estimate, interval=(0.0, precision.pf_floor))
     assert model.limit_state is not None
-    stalled = not pilot.flat or len(pilot.failures) > 0
-    if not stalled:
-        probes = wide_points(model.dimension, 2000, rng)
+    stalled = bool(pilot.ladder) and (len(pilot.failures) > 0 or not pilot.flat)
+    if pilot.flat and not stalled:
+        # A plateau may be all there is. Failure far out shows that it is not.
+        probes = widened(rng.standard_normal((2000, model.dimension)))
         model.evaluations += len(probes)
         stalled = not np.all(model.limit_state(probes) > 0)
     return replace(estimate, interval=(0.0, bound), status="stalled" if stalled else "no_failure_found")
