@@ -14,6 +14,7 @@ from service.api import (
     fits,
     forecasts,
     health,
+    plans,
     renewals,
     schedules,
     structures,
@@ -28,7 +29,19 @@ from service.backend import Backend
 from wastage.version import __version__
 
 DESCRIPTION = "How safe a corroding structure is, until when, and where to look next."
-RESOURCES = (structures, forecasts, campaigns, renewals, analyses, fits, schedules, webhooks, audit, health)
+RESOURCES = (
+    structures,
+    forecasts,
+    campaigns,
+    renewals,
+    analyses,
+    plans,
+    fits,
+    schedules,
+    webhooks,
+    audit,
+    health,
+)
 
 
 def create_app(backend: Backend) -> FastAPI:

@@ -15,8 +15,10 @@ from typing import IO
 from pydantic import BaseModel
 
 from wastage.analysis import analyse
+from wastage.corrosion.fit import FitRequest, fit
 from wastage.errors import AnalysisError, InputError
 from wastage.inputs import parse, printable
+from wastage.planning.plan import plan
 from wastage.progress import Progress
 from workers.headline import Headline, headline_of
 from workers.messages import Done, Failed, Work, failure
@@ -45,15 +47,10 @@ def compute(work: Work, progress: Progress) -> Done | Failed:
 
 def _run(work: Work, progress: Progress) -> tuple[BaseModel, Headline | None]:
     if work.documents is None:
-        from wastage.corrosion.fit import FitRequest, fit
-
         return fit(parse(FitRequest, work.request), progress), None
     structure, evidence = work.documents.parse_structure(), work.documents.parse_evidence()
     if work.type == "plan":
-        from wastage.planning.plan import plan
-        from wastage.planning.request import PlanRequest
-
-        return plan(structure, evidence, parse(PlanRequest, work.request), progress), None
+        return plan(structure, evidence, work.request, progress), None
     result = analyse(structure, evidence, work.request, progress)
     return result, headline_of(result, structure.built, dt.datetime.now(dt.UTC).date())
 

@@ -21,6 +21,7 @@ class Headline(Record):
     beta: float | None
     target_beta: float | None
     first_age_below_target_years: float | None
+    warning_codes: list[str]
 
 
 def headline_of(result: Result, built: dt.date | None, today: dt.date) -> Headline:
@@ -40,4 +41,5 @@ def headline_of(result: Result, built: dt.date | None, today: dt.date) -> Headli
         beta=point.beta,
         target_beta=result.target_beta,
         first_age_below_target_years=result.first_age_below_target_years,
+        warning_codes=list(dict.fromkeys(warning.code for warning in result.warnings)),
     )

@@ -24,6 +24,7 @@ from wastage.corrosion.fit import FitRequest
 from wastage.errors import InputError
 from wastage.evidence import Evidence
 from wastage.inputs import InputModel, parse
+from wastage.planning.plan import check_plan, parse_plan_request
 from wastage.request import AnalysisRequest
 from wastage.result import Result
 from wastage.structure import Structure
@@ -50,11 +51,8 @@ def queue_checked_analysis(
 
 
 def queue_plan(session: Session, caller: Caller, structure_id: str, request: Any) -> Job:
-    from wastage.planning.plan import check_plan
-    from wastage.planning.request import PlanRequest
-
     structure = changeable_structure(session, caller, structure_id)
-    return _queue_for(session, caller, structure, "plan", parse(PlanRequest, request), check_plan)
+    return _queue_for(session, caller, structure, "plan", parse_plan_request(request), check_plan)
 
 
 def queue_fit(session: Session, caller: Caller, request: Any) -> Job:

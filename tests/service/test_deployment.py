@@ -1,0 +1,102 @@
+"""The production set-up, as plain processes: PostgreSQL, Redis, the API and a Celery worker."""
+
+import re
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import httpx
+import yaml
+
+from tests.conftest import EXAMPLES
+from tests.service.clients import MARGIN, Api, Service, numbers_of
+from tests.service.processes import WASTAGE, Installation, environment_with
+from tests.service.servers import PATIENCE_SECONDS, eventually, free_port, new_database, new_queue, program
+
+ROOT = Path(__file__).parents[2]
+COMPOSE = (ROOT / "docker-compose.yml").read_text()
+REQUEST = {"ages_years": [25], "seed": 11, "target_cov": 0.2}
+
+
+def analyse_the_tanker(api, document):
+    path = api.create(document)
+    api.post(f"{path}/campaigns", 201, content=(EXAMPLES / "tanker" / "survey-13.csv").read_bytes())
+    return api.analyse(path, **REQUEST)
+
+
+def test_celery_on_postgresql_gives_the_embedded_runners_numbers(tmp_path, tanker_document):
+    with (
+        new_database("postgresql", tmp_path) as url,
+        new_queue() as queue,
+        Installation(tmp_path, url, threads=2, **queue) as site,
+    ):
+        distributed = analyse_the_tanker(site.client(), tanker_document)
+        assert site.api.children() == []
+        assert any(
+            entry.get("job_id") == distributed["id"] and entry["request_id"] for entry in site.worker.log
+        )
+    embedded = Service(f"sqlite:///{tmp_path}/wastage.db")
+    with embedded.http:
+        assert numbers_of(analyse_the_tanker(embedded.client(), tanker_document)) == numbers_of(distributed)
+    assert 0 < distributed["posterior"]["curve"][0]["pf"] < 1
+
+
+def test_no_service_has_a_default_password_or_runs_as_root_or_lacks_a_health_check():
+    services = yaml.safe_load(COMPOSE)["services"]
+    assert re.findall(r"\$\{\w*PASSWORD(..)", COMPOSE) == [":?"] * 5
+    for name, service in services.items():
+        assert service["healthcheck"]["test"] and ("ports" in service) == (name == "api")
+        assert "build" in service or service["user"] not in ("root", "0")
+    assert re.findall(r"^USER (\S+)", (ROOT / "Dockerfile").read_text(), re.MULTILINE) == ["10001"]
+
+
+def test_the_compose_files_commands_make_a_healthy_installation(tmp_path):
+    program("redis-server")
+    api_port, redis_port = free_port(), free_port()
+    with ExitStack() as stack:
+        local = {
+            r"\$\{REDIS_PASSWORD[^}]*\}": "only-for-this-test",
+            r"postgresql://\S+": stack.enter_context(new_database("postgresql", tmp_path)),
+            r"@redis:": "@127.0.0.1:",
+            r"0\.0\.0\.0": "127.0.0.1",
+            r"\b8000\b": str(api_port),
+            r"\b6379\b": str(redis_port),
+            r"/tmp/worker": f"{tmp_path}/worker",
+        }
+        text = COMPOSE
+        for pattern, replacement in local.items():
+            text = re.sub(pattern, replacement, text)
+        services = yaml.safe_load(text)["services"]
+        services["redis"]["command"] += ["--bind", "127.0.0.1"]
+
+        def run(name, words, **options):
+            settings = {
+                key: value for key, value in services[name]["environment"].items() if key != "PGPASSWORD"
+            }
+            programs = {"wastage": WASTAGE, "python": [sys.executable], "CMD-SHELL": ["sh", "-c"]}
+            command = [*programs.get(words[0], words[:1]), *words[1:]]
+            return subprocess.Popen(command, env=environment_with() | settings, cwd=tmp_path, **options)
+
+        def healthy(name):
+            check = [word for word in services[name]["healthcheck"]["test"] if word != "CMD"]
+            return run(name, check, stderr=subprocess.DEVNULL).wait() == 0
+
+        assert not healthy("worker")
+        processes = {}
+        for name in ("redis", "api", "worker"):
+            output = stack.enter_context((tmp_path / name).open("w"))
+            processes[name] = run(name, services[name]["command"], stdout=output)
+            stack.callback(processes[name].wait)
+            stack.callback(processes[name].kill)
+        key = eventually(lambda: re.search(r"this once: (\w+)\n", (tmp_path / "api").read_text()), "a key")[1]
+        http = httpx.Client(
+            base_url=f"http://127.0.0.1:{api_port}", timeout=PATIENCE_SECONDS, trust_env=False
+        )
+        api = Api(stack.enter_context(http), key)
+        assert api.analyse(api.create(MARGIN))["status"] == "converged"
+        for name in processes:
+            eventually(lambda name=name: healthy(name), f"{name} to be healthy")
+        for name in ("worker", "api"):
+            processes[name].terminate()
+            assert processes[name].wait(PATIENCE_SECONDS) == 0
