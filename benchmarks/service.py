@@ -123,7 +123,8 @@ def measure(site: Installation) -> None:
     structure = api.create(MARGIN)
     trips = round_trips_seconds(api, structure)
     print(
-        f"  small job, POST to result: median {statistics.median(trips):.2f} s, worst {max(trips):.2f} s (target 1 s)"
+        f"  small job, POST to result: median {statistics.median(trips):.2f} s, "
+        f"worst {max(trips):.2f} s (target 1 s)"
     )
     reads = reads_under_load_ms(site, api, structure)
     p50, p99 = np.percentile(reads, [50, 99])

@@ -65,7 +65,8 @@ def main() -> None:
                         for count, content in contents.items()
                     )
                     print(
-                        f"  {database}, {name}: 10,000 in {few:.2f} s, 100,000 in {many:.2f} s, ratio {many / few:.1f}"
+                        f"  {database}, {name}: 10,000 in {few:.2f} s, "
+                        f"100,000 in {many:.2f} s, ratio {many / few:.1f}"
                     )
         except pytest.skip.Exception as reason:
             print(f"  {database} not measured: {reason}")

@@ -43,10 +43,11 @@ def show_example(backend: Backend, address: str, first_key: str | None) -> None:
         return
     with backend.session() as session:
         answer = answer_of(jobs.analysed_structure(session, job), jobs.load_result(session, job), today())
+    link = report_path(backend.signing_secret, job.id, utc_now() + LINK_LIFE)
     lines = [
         f"\n{structure.name}: {answer.verdict.headline}",
         *answer.sentences,
-        f"\nOpen the report:\n  {address}{report_path(backend.signing_secret, job.id, utc_now() + LINK_LIFE)}",
+        f"\nOpen the report:\n  {address}{link}",
         f"Sign in with the key at {address}/ or fetch the curve:",
         f'  curl -H "Authorization: Bearer {key}" {address}/v1/analyses/{job.id}/curve.csv\n',
     ]

@@ -14,7 +14,7 @@ from service.api.openapi import PAGED, PREFER, documented, file_response
 from service.api.views import Listing, View
 from service.operations import jobs
 from service.operations.structures import get_structure
-from service.report import REPORT_POLICY, render_report
+from service.pages.links import report_response
 from wastage.corrosion.parts import location_key
 from wastage.records import PartStatistics
 from wastage.request import AnalysisRequest
@@ -98,12 +98,7 @@ def get_parts_table(call: Called, job_id: str) -> Response:
 @router.get("/v1/analyses/{job_id}/report", response_class=Response, responses=file_response("text/html"))
 def get_report(call: Called, job_id: str) -> Response:
     """The report, as one self-contained HTML file."""
-    with call.backend.session() as session:
-        job = jobs.get_job(session, call.caller, job_id)
-        result, structure = jobs.load_result(session, job), jobs.analysed_structure(session, job)
-        sources = jobs.report_sources(session, job)
-    headers = {"Content-Security-Policy": REPORT_POLICY}
-    return Response(render_report(structure, result, sources), headers=headers, media_type="text/html")
+    return call.answer(lambda session: report_response(session, jobs.get_job(session, call.caller, job_id)))
 
 
 @router.get("/v1/structures/{structure_id}/reliability", response_model=Reliability)

@@ -23,6 +23,7 @@ HEADLINE = {
     "beta": 0,
     "target_beta": None,
     "first_age_below_target_years": None,
+    "warning_codes": [],
 }
 
 

@@ -47,6 +47,7 @@ SURVEY = {
     "readings": [{"location": "P1", "thickness_mm": 11.0}, {"location": "P2", "thickness_mm": 9.0}],
 }
 SURVEY_CSV = b"location,thickness_mm\nP1,11.0\nP2,9.0\n"
+PLAN = {"type": "intervals", "intervals_years": [5], "ages_years": [10, 20], "target_cov": 0.3}
 FLEET_LOSSES = [
     {"age_years": age, "loss_mm": round(0.1 * (age - 3) + 0.03 * ((age * 7 + plate * 3) % 11 - 5), 3)}
     for age in range(6, 26)
@@ -162,6 +163,3 @@ def receiving():
         finally:
             receiver.answering.set()
             receiver.shutdown()
-
-
-PLAN = {"type": "intervals"}

@@ -17,7 +17,7 @@ WAYS = {
     "form and query": {"files": {"file": ("survey.csv", SURVEY_CSV)}, "params": OPTIONS},
     "raw": {"content": SURVEY_CSV, "params": OPTIONS},
 }
-QUICK = {"ages_years": [25], "seed": 1, "target_cov": 0.2}
+QUICK = {"ages_years": [25], "seed": 1, "target_cov": 0.2, "dependence": {"model": "independent"}}
 
 
 @pytest.fixture

@@ -66,13 +66,14 @@ def configuration(ids, jobs, spare_ids):
 
 
 def test_no_request_gives_a_500_or_breaks_the_schema(database_url, tmp_path, receiver):
-    # Generated webhooks have generated addresses, so nothing may be sent; and generated jobs are not waited for.
+    # Generated webhooks have generated addresses, so nothing may be sent.
     settings = {"send_webhooks": False, "webhook_allowed_networks": "127.0.0.1", "max_wait_seconds": 0}
     with Installation(tmp_path, database_url, **settings, job_slots=1, threads=1) as site:
         api = site.client()
         ids, jobs = stored_ids(api, receiver)
         spare_ids, _ = stored_ids(api, receiver)
         (tmp_path / "schemathesis.toml").write_text(configuration(ids, jobs, spare_ids))
+        # Generated jobs may be long, and what they compute is not the subject here.
         for child in site.api.children():
             child.suspend()
         command = [
