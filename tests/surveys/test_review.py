@@ -111,6 +111,8 @@ def test_a_few_readings_can_fail_the_modulus_check_but_not_pass_it(tanker_docume
     (wasted,) = review_campaign(tanker, gauged({"DK-P05/plate": 11.0})).section_modulus
     assert (sound.passes, sound.parts_gauged, sound.parts_inferred) == (None, 1, 61)
     assert (wasted.passes, wasted.deck.passes, wasted.bottom.passes) == (False, False, True)
+    (notice,) = review_evidence(tanker, Evidence(campaigns=[gauged({"DK-P05/plate": 11.0})]))
+    assert notice.code == "section_modulus_below_limit" and "1 gauged parts of 1,200" in notice.message
 
 
 def test_a_report_alone_makes_a_structure_that_the_next_report_matches():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wastage.hull.model import HullGirder
-from wastage.hull.summary import elastic_properties
+from wastage.hull.section import elastic_properties
 from wastage.records import Record
 from wastage.surveys.history import History, steel_at
 

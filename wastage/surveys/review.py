@@ -16,7 +16,7 @@ from wastage.records import Notice, Record
 from wastage.request import AnalysisRequest
 from wastage.surveys.bulk import collector_paused
 from wastage.surveys.duplicates import with_newest_whole
-from wastage.surveys.history import history_of
+from wastage.surveys.history import History, history_of
 from wastage.surveys.modulus import ModulusCheck, modulus_checks
 from wastage.surveys.suspects import suspect_notices
 from wastage.surveys.timeline import date_problems, item_count, problem_at
@@ -80,7 +80,7 @@ def review_campaign(
     judgement = judge(history, np.flatnonzero(concerned))
     locations, location_count = location_reviews(history, judgement, max_listed)
     age_years = float(history.gaugings.age_years[concerned].max())
-    moduli = modulus_checks(structure, history, age_years) if isinstance(structure, HullGirder) else []
+    moduli = _moduli(history, age_years)
     warnings = [*_modulus_notices(moduli), *suspect_notices(history, concerned), *judgement.warnings]
     return review.model_copy(
         update={
@@ -95,11 +95,20 @@ def review_campaign(
 
 
 def review_evidence(structure: BaseStructure, evidence: Evidence) -> list[Notice]:
-    """The warnings about suspect readings in evidence that has been checked: at most one of each kind."""
+    """Warnings about evidence that has been checked, at most one of each kind.
+
+    They concern suspect readings and, for a hull girder, the section modulus at the last survey.
+    """
     if not (isinstance(structure, SteelStructure) and any(each.readings for each in evidence.campaigns)):
         return []
     history = history_of(structure, evidence)
-    return suspect_notices(history, np.ones(len(history.readings), dtype=bool))
+    moduli = _moduli(history, float(history.gaugings.age_years.max()))
+    return [*_modulus_notices(moduli), *suspect_notices(history, np.ones(len(history.readings), dtype=bool))]
+
+
+def _moduli(history: History, age_years: float) -> list[ModulusCheck]:
+    structure = history.structure
+    return modulus_checks(structure, history, age_years) if isinstance(structure, HullGirder) else []
 
 
 def _check(structure: BaseStructure, campaign: Campaign) -> None:
@@ -156,7 +165,8 @@ def _modulus_notices(checks: list[ModulusCheck]) -> Iterator[Notice]:
         worst = min(failing, key=lambda check: min(check.deck.ratio, check.bottom.ratio))
         frame = f" at frame {worst.frame}" if worst.frame else ""
         message = (
-            f"The section modulus{frame} is {worst.deck.ratio:.1%} of its design value at the deck and "
+            f"At age {worst.age_years:.1f} the section modulus{frame} is "
+            f"{worst.deck.ratio:.1%} of its design value at the deck and "
             f"{worst.bottom.ratio:.1%} at the bottom; {worst.required_ratio:.0%} is required. "
             f"This rests on {worst.parts_gauged:,} gauged parts of {worst.part_count:,}."
         )
