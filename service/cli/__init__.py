@@ -1,16 +1,19 @@
 """The `wastage` command. Each command imports its work when it runs, so that the others start quickly."""
 
+import codecs
 import io
 import sys
 from typing import Annotated
 
 import typer
 
-from service.cli import analyse, compare, example, fit, read, section, server
+from service.cli import analyse, compare, example, fit, plan, read, section, server
 from service.cli.flags import with_groups
 
 EXIT_FAILED = 1
 EXIT_BAD_INPUT = 2
+
+_SPELLINGS = {"β": "beta", "∞": "inf", "−": "-", "–": "-", "·": " ", "±": "+/-", "²": "2", "³": "3", "⁴": "4"}
 
 app = typer.Typer(
     name="wastage",
@@ -22,7 +25,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _command in (analyse.analyse, compare.compare, section.section, read.read, fit.fit, example.example):
+for _command in (
+    analyse.analyse,
+    compare.compare,
+    plan.plan,
+    section.section,
+    read.read,
+    fit.fit,
+    example.example,
+):
     app.command()(with_groups(_command))
 server.register(app)
 
@@ -44,11 +55,17 @@ def _options(
     pass
 
 
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """A console or pipe in a legacy code page has no β, and may lack the letters of a ship's name."""
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(_SPELLINGS.get(char, "?") for char in error.object[error.start : error.end]), error.end
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: with 2 for bad input and 1 for a failed analysis, each with one message."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        # A console or pipe in a legacy code page has no β, and may lack the letters of a ship's name.
-        sys.stdout.reconfigure(errors="replace")
+        codecs.register_error("spell_out", _spell_out)
+        sys.stdout.reconfigure(errors="spell_out")
     try:
         app(arguments, prog_name="wastage")
     except Exception as error:

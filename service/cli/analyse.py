@@ -1,6 +1,5 @@
 """`wastage analyse`."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -108,11 +107,7 @@ def _save(structure: "BaseStructure", path: Path) -> None:
     from service.cli.files import write_text
     from wastage.errors import InputError
 
-    document = {"kind": structure.kind} | structure.model_dump(
-        mode="json", exclude_unset=True, exclude_none=True
-    )
-    # JSON is valid YAML, so the file reads back under either suffix.
-    text = json.dumps(document, indent=2, ensure_ascii=False) + "\n"
+    text = structure.model_dump_json(indent=2, exclude_none=True) + "\n"
     if path.exists() and path.read_bytes() != text.encode():
         raise InputError(f"{path} exists and differs, so it may hold your edits; choose another name")
     write_text(path, text, "the structure")
@@ -120,11 +115,10 @@ def _save(structure: "BaseStructure", path: Path) -> None:
 
 def _show(case: "Case", result: "Result") -> None:
     from service.cli import terminal
-    from service.report.answer import NOTIONAL, answer_of
+    from service.report.answer import answer_of
     from service.report.curves import curve_table, key_ages_years
     from service.report.plating import component_table, renewal_table
     from service.report.survey import campaign_sentence, verdicts_sentence
-    from wastage.corrosion.parts import SteelStructure
 
     structure = case.structure
     answer = answer_of(structure, result)
@@ -136,12 +130,9 @@ def _show(case: "Case", result: "Result") -> None:
         told = filter(None, [campaign_sentence(survey.campaign), verdicts_sentence(review)])
         terminal.say(f"{Path(survey.source).name}: {' '.join(told)}")
     terminal.show_table(curve_table(result, key_ages_years(result, answer.standpoint)))
-    if isinstance(structure, SteelStructure) and result.current.components:
-        terminal.show_table(component_table(structure, result, answer.standpoint, LISTED_COMPONENTS))
+    if result.current.components:
+        terminal.show_table(component_table(result, answer.standpoint, LISTED_COMPONENTS))
         if len(result.current.components) > 1 and result.current.renewal_forecast:
             terminal.show_table(renewal_table(result, answer.standpoint))
-    terminal.show_warnings(result.warnings)
-    updating = f", updated by {result.updating}" if result.updating else ""
-    terminal.say()
-    terminal.say(f"Status: {result.status}. Method: {result.method}{updating}. Seed: {result.seed}.")
-    terminal.say(NOTIONAL, "dim")
+    method = result.method + (f", updated by {result.updating}" if result.updating else "")
+    terminal.show_ending(result.warnings, f"Status: {result.status}. Method: {method}. Seed: {result.seed}.")

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from service.cli.files import (
     DOCUMENT_SUFFIXES,
@@ -25,6 +25,7 @@ from wastage.errors import InputError
 from wastage.evidence import Campaign, Dated, Evidence, Renewal
 from wastage.inputs import parse
 from wastage.kind import BaseStructure
+from wastage.planning.records import Plan
 from wastage.records import Notice
 from wastage.result import Result
 
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
     from wastage.surveys.options import ReadOptions
     from wastage.surveys.reader import SurveyFile
     from wastage.surveys.review import CampaignReview
+
+Run = TypeVar("Run", Result, Plan)
 
 
 @dataclass(frozen=True)
@@ -109,7 +112,7 @@ class Case:
             raise placed(self.structure_source if of_structure else request_source, error) from None
 
 
-def with_warnings(result: Result, warnings: Sequence[Notice]) -> Result:
+def with_warnings(result: Run, warnings: Sequence[Notice]) -> Run:
     """The analysis has the last word on anything that both it and the review of a survey noticed."""
     known = {notice.code for notice in result.warnings}
     more = [notice for notice in warnings if notice.code not in known]

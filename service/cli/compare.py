@@ -68,7 +68,7 @@ def dependence_models(own: "Dependence") -> "dict[str, Dependence]":
 
 def _show(structure: "BaseStructure", results: "dict[str, Result]") -> None:
     from service.cli import terminal
-    from service.report.answer import NOTIONAL, today
+    from service.report.answer import today
     from service.report.comparison import as_one_run, compared_tables, compared_verdict, compared_warnings
     from service.report.verdict import Standpoint
 
@@ -77,7 +77,4 @@ def _show(structure: "BaseStructure", results: "dict[str, Result]") -> None:
     terminal.show_answer(structure.name, *compared_verdict(results, standpoint))
     for table in compared_tables(results, standpoint):
         terminal.show_table(table)
-    terminal.show_warnings(compared_warnings(results))
-    terminal.say()
-    terminal.say(f"Status: {run.status}. Seed: {run.seed}.")
-    terminal.say(NOTIONAL, "dim")
+    terminal.show_ending(compared_warnings(results), f"Status: {run.status}. Seed: {run.seed}.")

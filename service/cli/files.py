@@ -74,11 +74,16 @@ def request_document(text: str | None, **overrides: object) -> dict[str, Any]:
     return document | {name: value for name, value in overrides.items() if value is not None}
 
 
+def short_cuts(flags: RequestFlags) -> dict[str, object]:
+    return {
+        "target_beta": flags.target_beta,
+        "ages_years": numbers_of(flags.ages, "--ages"),
+        "seed": flags.seed,
+    }
+
+
 def load_request(flags: RequestFlags) -> AnalysisRequest:
-    ages = None if flags.ages is None else numbers_of(flags.ages, "--ages")
-    document = request_document(
-        flags.request, target_beta=flags.target_beta, ages_years=ages, seed=flags.seed
-    )
+    document = request_document(flags.request, **short_cuts(flags))
     with about(source_name(flags.request, "the request")):
         return parse(AnalysisRequest, document)
 
@@ -88,8 +93,10 @@ def day_of(text: str, option: str) -> dt.date:
         return parse(TypeAdapter[dt.date](Day), text)
 
 
-def numbers_of(text: str, option: str) -> list[float]:
+def numbers_of(text: str | None, option: str) -> list[float] | None:
     """`10,20,25`, or `0:40:5` with both ends included."""
+    if text is None:
+        return None
     numbers: list[float] = []
     try:
         for item in text.split(","):

@@ -8,6 +8,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
 
+from service.report.answer import NOTIONAL
 from service.report.blocks import Table
 from service.report.verdict import Verdict
 from wastage.inputs import printable
@@ -51,6 +52,13 @@ def show_warnings(warnings: Sequence[Notice]) -> None:
         say(f"Warning: {warning.message}", "yellow")
     if len(warnings) > MAX_WARNINGS:
         say(f"And {len(warnings) - MAX_WARNINGS:,} more warnings; --json lists them all.", "yellow")
+
+
+def show_ending(warnings: Sequence[Notice], run: str) -> None:
+    show_warnings(warnings)
+    say()
+    say(run)
+    say(NOTIONAL, "dim")
 
 
 @contextmanager

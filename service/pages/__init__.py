@@ -4,8 +4,8 @@ from fastapi import FastAPI
 
 
 def install(app: FastAPI) -> None:
-    from service.pages import analyses, assets, fleet, links, reference, sign_in, structure
+    from service.pages import assets, fleet, jobs, links, reference, sign_in, structure
 
-    for page in (fleet, sign_in, structure, analyses, links, reference, assets):
+    for page in (fleet, sign_in, structure, jobs, links, reference, assets):
         app.include_router(page.router)
     app.include_router(links.api_router)

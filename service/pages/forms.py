@@ -52,8 +52,9 @@ def read_options(visit: Visit) -> ReadOptions:
 
 def number_in(visit: Visit, name: str) -> dict[str, float]:
     """The field with its value, or nothing if it was left empty."""
+    text = visit.form.get(name, "")
     try:
-        return {name: float(visit.form[name])} if visit.form.get(name) else {}
+        return {name: int(text) if text.isdecimal() else float(text)} if text else {}
     except ValueError:
         raise InputError("this must be a number", f"/{name}") from None
 

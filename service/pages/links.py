@@ -19,8 +19,9 @@ from service.operations.keys import caller_of_key
 from service.pages.signing import has_expired, is_signed, signature
 from service.pages.visit import page_router
 from service.refusal import RefusalError, not_found
-from service.report import REPORT_POLICY, render_report
+from service.report import REPORT_POLICY, render_plan, render_report
 from wastage.inputs import InputModel, parse
+from wastage.planning.records import Plan
 
 DAY_SECONDS = 86_400
 # The address of a linked report is its secret, so it is neither passed on nor kept.
@@ -58,7 +59,7 @@ def report_path(secret: bytes, analysis_id: str, expires_at: dt.datetime, key_id
 
 def make_link(request: Request, session: Session, caller: Caller, job: Job, seconds: int) -> ReportLink:
     if job.state != "succeeded":
-        raise RefusalError(409, "no_result", f"The analysis has no report: its state is {job.state}.")
+        raise RefusalError(409, "no_result", f"The {job.type} has no report: its state is {job.state}.")
     expires_at = (utc_now() + dt.timedelta(seconds=seconds)).replace(microsecond=0)
     path = report_path(backend_of(request).signing_secret, job.id, expires_at, caller.key_id)
     audit(session, caller, "report_link.created", job.id, job.structure_id, expires_at=expires_at.isoformat())
@@ -70,9 +71,16 @@ def is_stale(session: Session, job: Job) -> bool:
     return session.get_one(StructureRow, job.structure_id).revision != job.revision
 
 
+def load_plan(session: Session, job: Job) -> Plan:
+    return Plan.model_validate_json(jobs.result_document(session, job))
+
+
 def report_response(session: Session, job: Job) -> Response:
-    result, structure = jobs.load_result(session, job), jobs.analysed_structure(session, job)
-    page = render_report(structure, result, jobs.report_sources(session, job), stale=is_stale(session, job))
+    structure, sources = jobs.analysed_structure(session, job), jobs.report_sources(session, job)
+    if job.type == "plan":
+        page = render_plan(structure, load_plan(session, job), sources, stale=is_stale(session, job))
+    else:
+        page = render_report(structure, jobs.load_result(session, job), sources, stale=is_stale(session, job))
     return HTMLResponse(page, headers=_REPORT_HEADERS)
 
 

@@ -8,7 +8,7 @@ from models.paging import Paging
 from service.operations import campaigns, jobs, structures
 from service.operations.campaigns import Submission
 from service.operations.renewals import withdraw
-from service.pages.forms import Preview, analysis_request, only_file, read_options
+from service.pages.forms import Preview, analysis_request, number_in, only_file, read_options
 from service.pages.standing import standing_of
 from service.pages.visit import SignedIn, Visit, page_router, problems_of
 from service.report import survey as describe
@@ -17,6 +17,7 @@ from wastage.surveys.reader import SurveyFile, read_survey
 
 LISTED_LOCATIONS = 200
 LISTED_ANALYSES = 20
+LISTED_PLANS = 5
 
 router = page_router()
 
@@ -48,6 +49,17 @@ def run_analysis(visit: SignedIn, structure_id: str) -> Response:
     except InputError as error:
         return _page(visit, structure_id, 422, run_problems=problems_of(error))
     return visit.redirect(f"/analyses/{job.id}")
+
+
+@router.post("/structures/{structure_id}/plans")
+def plan_gauging(visit: SignedIn, structure_id: str) -> Response:
+    try:
+        request = {"type": "gauging", **number_in(visit, "budget"), **number_in(visit, "age_years")}
+        with visit.backend.session() as session:
+            job = jobs.queue_plan(session, visit.caller, structure_id, request)
+    except InputError as error:
+        return _page(visit, structure_id, 422, plan_problems=problems_of(error))
+    return visit.redirect(f"/plans/{job.id}")
 
 
 @router.get("/campaigns/{campaign_id}")
@@ -87,6 +99,7 @@ def _page(visit: Visit, structure_id: str, status: int = 200, **outcome: Any) ->
         row = structures.get_structure(session, visit.caller, structure_id)
         surveys = campaigns.list_campaigns(session, row, Paging())
         analyses = jobs.list_jobs(session, visit.caller, Paging(limit=LISTED_ANALYSES), structure_id=row.id)
+        plans = jobs.list_jobs(session, visit.caller, Paging(limit=LISTED_PLANS), "plan", structure_id=row.id)
     if (target := (row.headline or {}).get("target_beta")) is not None:
         visit.form.setdefault("target_beta", f"{target:g}")
     return visit.page(
@@ -99,6 +112,7 @@ def _page(visit: Visit, structure_id: str, status: int = 200, **outcome: Any) ->
             (job, standing_of(row, job.headline, job.revision != row.revision)) for job in analyses.items
         ],
         more_analyses=analyses.next_cursor is not None,
+        plans=plans.items,
         news=visit.request.query_params,
-        **{"preview": None, "survey_problems": None, "run_problems": None} | outcome,
+        **{"preview": None, "survey_problems": None, "run_problems": None, "plan_problems": None} | outcome,
     )

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from service.report import wording
 from service.report.answer import NOTIONAL, answer_of, today
 from service.report.chapters import findings
-from service.report.closing import assumptions, repetition
+from service.report.closing import assumptions, facts_of, repetition
 from service.report.comparison import (
     Results,
     as_one_run,
@@ -19,8 +19,10 @@ from service.report.comparison import (
     compared_verdict,
     compared_warnings,
 )
+from service.report.planned import plan_answer, plan_chapters
 from service.report.verdict import Standpoint
 from wastage.kind import BaseStructure
+from wastage.planning.records import Plan
 from wastage.result import Result
 
 if TYPE_CHECKING:
@@ -52,7 +54,6 @@ def render_report(
     """
     on = on or today()
     answer = answer_of(structure, result, on)
-    advice = "Pass the request below to “wastage analyse --request”, or post it to the structure's analyses."
     return _render(
         structure,
         on,
@@ -62,7 +63,10 @@ def render_report(
         where_to_look=answer.where_to_look,
         chapters=findings(structure, result, answer.standpoint),
         warnings=result.warnings,
-        closing=[assumptions(structure, result), repetition(structure, result, sources, advice)],
+        closing=[
+            assumptions(structure, result),
+            repetition(structure, result, [*sources, *facts_of(structure, result)], "analyse"),
+        ],
     )
 
 
@@ -71,11 +75,10 @@ def render_comparison(
 ) -> str:
     """The report on one structure under several dependence models."""
     on = on or today()
-    first = next(iter(results.values()))
-    standpoint = Standpoint.on(on, structure.built, first.survey_ages_years)
+    run = as_one_run(results)
+    standpoint = Standpoint.on(on, structure.built, run.survey_ages_years)
     verdict, sentences = compared_verdict(results, standpoint)
     models = {name: result.request.dependence for name, result in results.items()}
-    advice = "Pass the request below to “wastage compare --request”."
     return _render(
         structure,
         on,
@@ -86,9 +89,25 @@ def render_comparison(
         chapters=compared_chapters(results, standpoint),
         warnings=compared_warnings(results),
         closing=[
-            assumptions(structure, first, models),
-            repetition(structure, as_one_run(results), sources, advice),
+            assumptions(structure, run, models),
+            repetition(structure, run, [*sources, *facts_of(structure, run)], "compare"),
         ],
+    )
+
+
+def render_plan(structure: BaseStructure, plan: Plan, sources: Sources = (), stale: bool = False) -> str:
+    """The report on an inspection or gauging plan."""
+    verdict, sentences = plan_answer(plan, structure.built)
+    return _render(
+        structure,
+        today(),
+        stale=stale,
+        verdict=verdict,
+        sentences=sentences,
+        where_to_look=None,
+        chapters=plan_chapters(structure, plan),
+        warnings=plan.warnings,
+        closing=[assumptions(structure, plan), repetition(structure, plan, sources, "plan")],
     )
 
 

@@ -39,8 +39,8 @@ class Listing:
     text: str
 
 
-Figure = Chart | Drawing
-Block = str | Table | Listing | Figure | list[Figure]
+Figure = Chart | Drawing | Table
+Block = str | Listing | Figure | list[Figure]
 """A string is a paragraph. The figures of a list stand side by side where there is room."""
 
 

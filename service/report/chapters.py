@@ -5,11 +5,10 @@ from dataclasses import replace
 
 from service.report import wording
 from service.report.blocks import Block, Chapter, Table
-from service.report.curves import beta_chart, beta_series, curve_table, states
+from service.report.curves import beta_series, curve_table, history_chart, states
 from service.report.plating import plating_chapters
 from service.report.slab import slab_chapters
 from service.report.verdict import Standpoint
-from wastage.corrosion.parts import SteelStructure
 from wastage.hull.model import HullGirder
 from wastage.kind import BaseStructure
 from wastage.result import Result
@@ -24,8 +23,8 @@ def findings(structure: BaseStructure, result: Result, standpoint: Standpoint) -
         from service.report.hull import hull_chapters
 
         yield from hull_chapters(structure, result, standpoint)
-    elif isinstance(structure, SteelStructure):
-        yield from plating_chapters(structure, result, standpoint)
+    elif result.kind == "plating":
+        yield from plating_chapters(result, standpoint)
     elif result.kind == "concrete_slab":
         yield from slab_chapters(result, standpoint)
     else:
@@ -41,7 +40,7 @@ def _reliability(result: Result, standpoint: Standpoint) -> Chapter:
     if len(result.current.curve) == 1:
         return Chapter("Reliability", [table])
     series = [beta_series(label, style, outcome.curve) for label, style, outcome in states(result)]
-    chart = beta_chart("Reliability index by age", series, result, standpoint)
+    chart = history_chart(series, result, standpoint)
     return Chapter(
         "Reliability over time", [chart, replace(table, title=f"{table.title}, in figures", folded=True)]
     )

@@ -9,8 +9,11 @@ from pydantic import BaseModel
 from service.report import wording
 from service.report.blocks import Block, Chapter, Listing, Table
 from wastage.kind import BaseStructure
+from wastage.planning.records import Plan
 from wastage.probability.distributions import Distribution
 from wastage.result import Result
+
+Run = Result | Plan
 
 MAX_SETTINGS_ROWS = 200
 MAX_CELL_CHARACTERS = 2000
@@ -27,11 +30,11 @@ _MEANINGS = {
 }
 
 
-def assumptions(structure: BaseStructure, result: Result, dependence: object = None) -> Chapter:
+def assumptions(structure: BaseStructure, run: Run, dependence: object = None) -> Chapter:
     """`dependence`, if given, is shown in place of the structure's and the request's."""
     named = type(structure).model_fields.keys() - BaseStructure.model_fields.keys()
     fields = {name: value for name, value in structure if name in named}
-    if override := dependence or result.request.dependence:
+    if override := dependence or run.request.dependence:
         fields["dependence"] = override
     rows = [[name, value[:MAX_CELL_CHARACTERS]] for name, value in _settings(fields, "")]
     left_out = len(rows) - MAX_SETTINGS_ROWS
@@ -43,20 +46,14 @@ def assumptions(structure: BaseStructure, result: Result, dependence: object = N
         "The reliability index is β = −Φ⁻¹(probability). Intervals cover the error of sampling alone, not "
         "that of the models or their inputs."
     )
-    return Chapter("Assumptions", [_MEANINGS[result.kind], beta, table])
+    return Chapter("Assumptions", [_MEANINGS[run.kind], beta, table])
 
 
-def repetition(
-    structure: BaseStructure, result: Result, sources: Sequence[tuple[str, str]], advice: str
-) -> Chapter:
+def facts_of(structure: BaseStructure, result: Result) -> list[tuple[str, str]]:
+    """What a result says of its run, beyond what a plan does."""
     diagnostics, surveys, renewals = result.diagnostics, result.survey_ages_years, result.renewal_ages_years
-    canonical = json.dumps(structure.model_dump(mode="json"), sort_keys=True)
     facts = {
-        "Release": f"Wastage {result.product_version}",
-        "Seed": str(result.seed),
         "Method": result.method + (f", updated by {result.updating}" if result.updating else ""),
-        "Status": result.status,
-        "Structure, SHA-256 with defaults filled in": hashlib.sha256(canonical.encode()).hexdigest(),
         "Surveyed": surveys and wording.occasions(surveys, structure.built),
         "Renewed": renewals and wording.occasions(renewals, structure.built),
         "Evaluations": f"{diagnostics.evaluations:,}",
@@ -64,11 +61,23 @@ def repetition(
         "Smallest effective sample size": diagnostics.ess and f"{diagnostics.ess:,.0f}",
         "Seconds": f"{diagnostics.seconds:.1f}",
     }
-    rows = [[name, str(value)] for name, value in (*sources, *facts.items()) if value]
+    return [(name, str(value)) for name, value in facts.items() if value]
+
+
+def repetition(structure: BaseStructure, run: Run, facts: Sequence[tuple[str, str]], command: str) -> Chapter:
+    canonical = json.dumps(structure.model_dump(mode="json"), sort_keys=True)
+    rows = [
+        ["Release", f"Wastage {run.product_version}"],
+        ["Status", run.status],
+        ["Seed", str(run.seed)],
+        ["SHA-256 of the structure, defaults included", hashlib.sha256(canonical.encode()).hexdigest()],
+        *([name, value] for name, value in facts if value),
+    ]
     blocks: list[Block] = [
-        f"The same release, structure, surveys, renewals and request give the same numbers. {advice}",
+        "The same release, structure, surveys, renewals and request give the same numbers. The request "
+        f"below can be passed to “wastage {command} --request”.",
         Table("The run", ["Item", "Value"], rows, text_columns=2),
-        Listing("The request", json.dumps(result.request.model_dump(mode="json", exclude_none=True))),
+        Listing("The request", json.dumps(run.request.model_dump(mode="json", exclude_none=True))),
     ]
     return Chapter("To repeat this run", blocks)
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from service.report import wording
 from service.report.blocks import Chapter, Figure, Table
 from service.report.charts import Series
-from service.report.curves import beta_chart, beta_series, key_ages_years
+from service.report.curves import beta_series, history_chart, key_ages_years
 from service.report.verdict import Standpoint, Verdict, verdict_of
 from wastage.hull.records import MODES
 from wastage.methods.estimate import worst_status
@@ -88,7 +88,7 @@ def compared_chapters(results: Results, standpoint: Standpoint) -> Iterator[Chap
         several_ages = len(first.prior.curve) > 1
         if several_ages:
             series = [beta_series(name, styles[name], outcome.curve) for name, outcome in outcomes.items()]
-            chapter.blocks.append(beta_chart("Reliability index by age", series, first, standpoint))
+            chapter.blocks.append(history_chart(series, first, standpoint))
         betas = _beta_table(knowledge, outcomes, [point.age_years for point in first.prior.curve])
         chapter.blocks.append(replace(betas, folded=several_ages))
         if table := _capacity_table(knowledge, outcomes, standpoint):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from service.report import wording
 from service.report.blocks import Table
@@ -50,23 +51,29 @@ def time_rules(result: Result, standpoint: Standpoint) -> list[Rule]:
     return rules
 
 
-def beta_chart(title: str, series: Sequence[Series], result: Result, standpoint: Standpoint) -> Chart:
-    rules = time_rules(result, standpoint)
+def history_chart(series: Sequence[Series], result: Result, standpoint: Standpoint) -> Chart:
+    """Beta, with the result's target, surveys and renewals."""
+    chart = beta_chart("Reliability index by age", series, result.target_beta)
+    surveys = result.survey_ages_years
+    surveyed = f" Surveyed {wording.occasions(surveys, standpoint.built)}." if surveys else ""
+    return replace(chart, rules=[*time_rules(result, standpoint), *chart.rules], note=chart.note + surveyed)
+
+
+def beta_chart(title: str, series: Sequence[Series], target_beta: float | None) -> Chart:
+    rules = []
     betas = [y for line in series for y in (*line.ys, *(y for _, y in line.doubtful)) if y is not None]
     finite = [beta for beta in betas if math.isfinite(beta)] or [LOWEST_BETA_DRAWN, HIGHEST_BETA_DRAWN]
     lowest = min(max(min(finite), LOWEST_BETA_DRAWN), max(finite))
     span = [lowest, min(max(finite), max(HIGHEST_BETA_DRAWN, lowest + 2))]
-    if result.target_beta is not None:
-        rules.append(Rule(f"Target {result.target_beta:g}", "target", ys=[result.target_beta]))
-        span += [result.target_beta - 0.05, result.target_beta + 0.05]
+    if target_beta is not None:
+        rules.append(Rule(f"Target {target_beta:g}", "target", ys=[target_beta]))
+        span += [target_beta - 0.05, target_beta + 0.05]
     y_axis = Axis.spanning("Reliability index β (higher is safer)", span)
     note = "Shading is the 95% interval of the sampling error."
     if any(line.doubtful for line in series):
         note += " Open circles have not converged, or are only lower bounds."
     if not all(map(y_axis.holds, betas)):
         note += " Where a line leaves the chart, β lies beyond its scale."
-    if result.survey_ages_years:
-        note += f" Surveyed {wording.occasions(result.survey_ages_years, standpoint.built)}."
     x_axis = Axis.spanning(AGE_TITLE, [x for line in series for x in line.xs], steps=8)
     return Chart(title, x_axis, y_axis, series, rules, note)
 

@@ -1,5 +1,6 @@
 """The chapters of a hull girder's report: the section, what drives the risk, and capacity."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from statistics import fmean
@@ -19,6 +20,7 @@ from wastage.records import PartStatistics
 from wastage.result import Result
 
 LISTED_PARTS = 10
+DRAWN_BINS = 20
 # With more than this, rings round the gauged parts would hide the section.
 MAX_RINGS = 150
 CAPACITY_TITLE = "Capacity (MN·m)"
@@ -35,7 +37,13 @@ def hull_chapters(structure: HullGirder, result: Result, standpoint: Standpoint)
 
 def capacity_density(label: str, style: str, histogram: CapacityDistribution) -> Series:
     """A histogram as a line through its bins, per 1,000 MN·m so that unlike bins compare."""
-    bins = list(zip(histogram.edges_mnm, histogram.edges_mnm[1:], histogram.probabilities, strict=False))
+    edges, chances = histogram.edges_mnm, histogram.probabilities
+    # Narrow bins hold few samples each, and their noise would look like a feature of the distribution.
+    width = math.ceil(len(chances) / DRAWN_BINS)
+    bins = [
+        (edges[start], edges[min(start + width, len(chances))], sum(chances[start : start + width]))
+        for start in range(0, len(chances), width)
+    ]
     return Series(
         label,
         style,
@@ -108,24 +116,21 @@ def _drivers(sensitivities: Sensitivities, parts: Mapping[str, PartStatistics]) 
     yield f"In {sensitivities.mode}, the governing mode, at age {wording.years(sensitivities.age_years)}."
     shares = sorted(sensitivities.variables.items(), key=lambda item: -item[1])
     rows = [[wording.words(name).capitalize(), wording.percent(share)] for name, share in shares]
-    yield Table("Share of each source of uncertainty", ["Source", "Share"], rows)
+    tables: list[Figure] = [Table("Share of each source of uncertainty", ["Source", "Share"], rows)]
     rows = []
     for driver in sensitivities.parts[:LISTED_PARTS]:
         row = [driver.location, wording.percent(driver.share)]
         if part := parts.get(driver.location):
             last = part.thickness_mm[-1]
-            row += [
-                f"{part.design_thickness_mm:g}",
-                f"{last.mean:.1f} ± {last.std:.1f}",
-                f"{part.reading_count}",
-            ]
+            row += [f"{part.design_thickness_mm:g}", f"{last.mean:.1f} ± {last.std:.1f}"]
         rows.append(row)
     if rows:
         headings = ["Part", "Share"]
         if parts:
             age_years = next(iter(parts.values())).thickness_mm[-1].age_years
-            headings += ["Design, mm", f"At age {wording.years(age_years)}, mm", "Readings"]
-        yield Table("The parts whose corrosion weighs most", headings, rows)
+            headings += ["Design, mm", f"At age {wording.years(age_years)}, mm"]
+        tables.append(Table("The parts whose corrosion weighs most", headings, rows))
+    yield tables
 
 
 def _capacity(structure: HullGirder, result: Result, standpoint: Standpoint) -> Iterator[Block]:
@@ -133,8 +138,7 @@ def _capacity(structure: HullGirder, result: Result, standpoint: Standpoint) -> 
     index = result.current.curve.index(focus)
     rows = [
         [
-            mode.capitalize(),
-            label,
+            f"{mode.capitalize()}, {label.lower()}",
             f"{wording.number(point.capacity_mean_mnm, 4)} ± {wording.number(point.capacity_std_mnm)}",
             wording.beta(point),
             wording.pf(point),
@@ -143,9 +147,9 @@ def _capacity(structure: HullGirder, result: Result, standpoint: Standpoint) -> 
         for label, _, outcome in states(result)
         if (point := (outcome.curve[index].modes or {}).get(mode))
     ]
-    headings = ["Mode", "Knowledge", "Capacity, MN·m", "β", "Probability"]
+    headings = ["Mode", "Capacity, MN·m", "β", "Chance"]
     title = f"Each mode at {wording.age(focus.age_years, standpoint.built)}"
-    yield Table(title, headings, rows, text_columns=2, note="Capacity is the mean ± its standard deviation.")
+    yield Table(title, headings, rows, note="Capacity is the mean ± its standard deviation.")
 
     histograms: dict[tuple[float, str], list[Series]] = defaultdict(list)
     for label, style, outcome in states(result):

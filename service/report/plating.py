@@ -8,20 +8,19 @@ from service.report.blocks import Block, Chapter, Figure, Table
 from service.report.charts import Chart, Series
 from service.report.curves import AGE_TITLE, key_ages_years, states, time_rules
 from service.report.verdict import Standpoint
-from wastage.corrosion.parts import SteelStructure
 from wastage.result import Result
 
-LISTED_COMPONENTS = 30
+LISTED_COMPONENTS = 25
 
 
-def plating_chapters(structure: SteelStructure, result: Result, standpoint: Standpoint) -> Iterator[Chapter]:
-    if result.current.components:
-        yield Chapter("Where to look", [component_table(structure, result, standpoint, LISTED_COMPONENTS)])
+def plating_chapters(result: Result, standpoint: Standpoint) -> Iterator[Chapter]:
     if len(result.current.curve) > 1:
         yield Chapter("Hazard and renewals", list(_forecast(result, standpoint)))
+    if result.current.components:
+        yield Chapter("Where to look", [component_table(result, standpoint, LISTED_COMPONENTS)])
 
 
-def component_table(structure: SteelStructure, result: Result, standpoint: Standpoint, most: int) -> Table:
+def component_table(result: Result, standpoint: Standpoint, most: int) -> Table:
     outcome = result.current
     focus = standpoint.focus(outcome.curve)
     index = outcome.curve.index(focus)
@@ -30,31 +29,32 @@ def component_table(structure: SteelStructure, result: Result, standpoint: Stand
     rows = []
     for component in components[:most]:
         known, life = statistics.get(component.location), component.remaining_life_years
-        lives = ["beyond" if years is None else f"{years:.1f}" for years in (life.median, life.p05, life.p95)]
-        thickness = known and known.thickness_mm[0]
+        beyond = "beyond" if life.horizon_years is None else f">{life.horizon_years:.0f}"
+        median, low, high = (
+            beyond if age is None else f"{age:.1f}" for age in (life.median, life.p05, life.p95)
+        )
+        now = known and known.thickness_mm[0]
         rows.append(
             [
                 component.location,
-                f"{known.design_thickness_mm:g}" if known else wording.MISSING,
-                f"{thickness.mean:.1f} ± {thickness.std:.1f}" if thickness else wording.MISSING,
                 wording.percent(component.pf[index]),
-                lives[0],
-                f"{lives[1]} to {lives[2]}" if life.p05 is not None else lives[1],
+                median,
+                low if life.p05 is None else f"{low} to {high}",
+                f"{now.mean:.1f} ± {now.std:.1f}" if now else wording.MISSING,
+                wording.MISSING if component.minimum_mm is None else f"{component.minimum_mm:.1f}",
             ]
         )
     first = statistics.get(components[0].location)
     headings = [
         "Component",
-        "Design, mm",
-        f"At age {wording.years(first.thickness_mm[0].age_years)}, mm" if first else "Thickness, mm",
         f"Past limit by age {wording.years(focus.age_years)}",
         "Median life, years",
         "90% range",
+        f"At age {wording.years(first.thickness_mm[0].age_years)}, mm" if first else "Thickness, mm",
+        "Limit, mm",
     ]
-    start = wording.age(components[0].remaining_life_years.from_age_years, structure.built)
+    start = wording.age(components[0].remaining_life_years.from_age_years, standpoint.built)
     note = f"Life is counted from {start}."
-    if any("beyond" in row[-1] for row in rows):
-        note += " “Beyond” is later than the forecast reaches."
     title = "Components, most at risk first"
     if len(components) > most:
         title = f"The {most} components most at risk, of {len(components):,}"
@@ -62,7 +62,8 @@ def component_table(structure: SteelStructure, result: Result, standpoint: Stand
 
 
 def renewal_table(result: Result, standpoint: Standpoint) -> Table:
-    shown = key_ages_years(result, standpoint)
+    first_years = standpoint.ahead(result.current.curve)[0].age_years
+    shown = [age for age in key_ages_years(result, standpoint) if age >= first_years]
     rows = [
         [
             f"{item.age_years:g}",
@@ -89,7 +90,7 @@ def _forecast(result: Result, standpoint: Standpoint) -> Iterator[Block]:
         for label, style, outcome in states(result)
         if (items := outcome.renewal_forecast)
     ]
-    note = "The chance of passing the limit in a year, for a component that has not yet done so."
+    note = "The yearly rate at which components that are still within their limit pass it."
     figures: list[Figure] = [Chart.fitted("Hazard", AGE_TITLE, "Per year", hazards, rules, note)]
     if renewals:
         note = "The number of components expected to pass their limit in the year ending at each age."

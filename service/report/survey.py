@@ -93,7 +93,6 @@ def _readings_table(readings: Sequence[Reading], campaign: Dated, most: int) -> 
     columns = {
         "Location": [reading.location for reading in shown],
         "Taken": [_when(reading, campaign) for reading in shown],
-        "Cell": [_cell(reading) for reading in shown],
     }
     for heading, field in (
         ("Gauged, mm", "thickness_mm"),
@@ -105,8 +104,10 @@ def _readings_table(readings: Sequence[Reading], campaign: Dated, most: int) -> 
         values = [getattr(reading, field) for reading in shown]
         if any(values):
             columns[heading] = [f"{value:g}" if value else wording.MISSING for value in values]
+    if any(reading.row for reading in shown):
+        columns["Row, column"] = [_cell(reading) for reading in shown]
     title = f"The first {most} of {len(readings):,} readings" if len(readings) > most else "The readings"
-    return Table(title, list(columns), [list(row) for row in zip(*columns.values(), strict=True)], 3)
+    return Table(title, list(columns), [list(row) for row in zip(*columns.values(), strict=True)], 2)
 
 
 def review_tables(review: "CampaignReview", most: int) -> Iterator[Table]:
@@ -141,8 +142,8 @@ def review_tables(review: "CampaignReview", most: int) -> Iterator[Table]:
         [
             check.frame or "The section",
             {True: "passes", False: "fails", None: "too little gauged"}[check.passes],
-            wording.percent(check.deck.ratio),
-            wording.percent(check.bottom.ratio),
+            f"{check.deck.ratio:.1%}",
+            f"{check.bottom.ratio:.1%}",
             f"{check.parts_gauged:,} of {check.part_count:,}",
         ]
         for check in review.section_modulus
@@ -162,6 +163,4 @@ def _when(*sources: Dated) -> str:
 
 
 def _cell(reading: Reading) -> str:
-    if reading.row is None:
-        return wording.MISSING
-    return f"{reading.sheet + ', ' if reading.sheet else ''}row {reading.row}, column {reading.column}"
+    return f"{reading.sheet + ': ' if reading.sheet else ''}{reading.row}, {reading.column}"

@@ -28,6 +28,13 @@ class Verdict:
     """A few words, for a badge."""
     headline: str
 
+    def provisional(self) -> "Verdict":
+        """The same, of a result that has not converged."""
+        headline = f"Provisional: {self.headline[0].lower()}{self.headline[1:]}"
+        if self.tone == "bad":
+            return Verdict("bad", f"{self.label}, provisional", headline)
+        return Verdict("caution", "Provisional", headline)
+
 
 @dataclass(frozen=True)
 class Standpoint:
@@ -82,12 +89,7 @@ def verdict_of(
         found = Verdict("neutral", "No target set", headline)
     else:
         found = _against_target(kind, curve, target_beta, standpoint, sure=status == "converged")
-    if status == "converged":
-        return found
-    headline = f"Provisional: {found.headline[0].lower()}{found.headline[1:]}"
-    if found.tone == "bad":
-        return Verdict("bad", f"{found.label}, provisional", headline)
-    return Verdict("caution", "Provisional", headline)
+    return found if status == "converged" else found.provisional()
 
 
 def _against_target(

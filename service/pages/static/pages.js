@@ -46,6 +46,7 @@ async function watch(card) {
     if (!(job.state in STATES)) return location.reload();
     status.textContent = STATES[job.state];
     card.querySelector("progress").value = job.progress;
+    card.querySelector(".share").textContent = `${Math.round(100 * job.progress)}%`;
   } catch {
     status.textContent = "The service does not answer. Trying again…";
   }

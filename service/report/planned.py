@@ -1,0 +1,160 @@
+"""A plan in words, tables and figures: when to inspect, or where to gauge."""
+
+import datetime as dt
+from collections.abc import Iterator
+
+from service.report import wording
+from service.report.blocks import Block, Chapter, Table
+from service.report.colours import ColourScale
+from service.report.curves import beta_chart, beta_series
+from service.report.section_drawing import draw_section
+from service.report.verdict import Verdict
+from wastage.hull.model import HullGirder
+from wastage.kind import BaseStructure
+from wastage.planning.records import GaugingPlan, Plan, Schedule
+
+LINE_STYLES = 4
+
+_ASSUMPTIONS = {"no_find": "if nothing is found", "renew": "if what is found past its limit is renewed"}
+
+
+def plan_answer(plan: Plan, built: dt.date | None) -> tuple[Verdict, list[str]]:
+    if plan.status == "stalled":
+        return Verdict("bad", "No reliable answer", "No reliable plan: the method stalled."), []
+    schedules = plan.schedules or []
+    if plan.gauging:
+        verdict, sentences = _gauging_answer(plan.gauging, built), [plan.gauging.rests_on]
+    else:
+        verdict = _schedules_answer(plan, schedules, built)
+        sentences = list(dict.fromkeys(schedule.rests_on for schedule in schedules))
+    return verdict if plan.status == "converged" else verdict.provisional(), sentences
+
+
+def plan_table(plan: Plan, built: dt.date | None) -> Table:
+    if plan.gauging:
+        rows = [
+            [
+                f"{rank}",
+                item.location,
+                wording.percent(item.variance_share),
+                wording.number(item.std_after_mnm),
+            ]
+            for rank, item in enumerate(plan.gauging.readings, start=1)
+        ]
+        note = "Each gain counts the readings above it as taken. The spread is a standard deviation."
+        return Table(
+            "Where to gauge, best first",
+            ["No.", "Location", "Variance removed", "Spread left, MN·m"],
+            rows,
+            2,
+            note,
+        )
+    rows = [
+        [
+            _name(schedule),
+            _ASSUMPTIONS[schedule.assumption],
+            wording.listing(
+                [str(at.date or f"age {wording.years(at.age_years)}") for at in schedule.inspections], 12
+            )
+            or "none",
+            _lowest(schedule),
+            _first_below(schedule, built),
+        ]
+        for schedule in plan.schedules or []
+    ]
+    return Table("Inspections", ["Schedule", "Assumption", "Inspect on", "Lowest β", "Below target"], rows, 3)
+
+
+def plan_chapters(structure: BaseStructure, plan: Plan) -> Iterator[Chapter]:
+    table = plan_table(plan, structure.built)
+    if plan.gauging and isinstance(structure, HullGirder):
+        yield Chapter("Where to gauge", [*_gauging_drawings(structure, plan.gauging), table])
+        return
+    blocks: list[Block] = []
+    for assumption in dict.fromkeys(schedule.assumption for schedule in plan.schedules or []):
+        schedules = [schedule for schedule in plan.schedules or [] if schedule.assumption == assumption]
+        series = [beta_series("Without inspections", "prior", plan.without_inspections or [])]
+        series += [
+            beta_series(_name(schedule), f"model{(index + 1) % LINE_STYLES}", schedule.curve)
+            for index, schedule in enumerate(schedules)
+        ]
+        blocks.append(beta_chart(f"Reliability {_ASSUMPTIONS[assumption]}", series, _target_beta(plan)))
+    yield Chapter("When to inspect", [table, *blocks])
+
+
+def _gauging_answer(gauging: GaugingPlan, built: dt.date | None) -> Verdict:
+    before, after = wording.number(gauging.std_before_mnm), wording.number(gauging.std_after_mnm)
+    headline = (
+        f"Gauging {wording.count(len(gauging.readings), 'location')} at "
+        f"{wording.age(gauging.survey_age_years, built)} should narrow the spread that corrosion gives the "
+        f"{gauging.mode} capacity at age {wording.years(gauging.age_years)} from {before} to {after} MN·m."
+    )
+    return Verdict("neutral", "Gauging plan", headline)
+
+
+def _schedules_answer(plan: Plan, schedules: list[Schedule], built: dt.date | None) -> Verdict:
+    target = _target_beta(plan)
+    if target is None:
+        headline = "No target was set, so the table gives only the lowest β of each schedule."
+        return Verdict("neutral", "No target set", headline)
+    clauses, kept = [], True
+    for assumption in dict.fromkeys(schedule.assumption for schedule in schedules):
+        keeping = [item for item in schedules if item.assumption == assumption and item.keeps_target]
+        best = max(keeping, key=lambda item: item.interval_years or 0.0, default=None)
+        kept = kept and best is not None
+        clauses.append(f"{_ASSUMPTIONS[assumption]}, {_advice(best, built)}")
+    until = wording.age(schedules[0].curve[-1].age_years, built)
+    headline = f"To keep β above {target:g} through {until}: {'; '.join(clauses)}."
+    return (
+        Verdict("neutral", "Inspection plan", headline)
+        if kept
+        else Verdict("bad", "Target not kept", headline)
+    )
+
+
+def _advice(schedule: Schedule | None, built: dt.date | None) -> str:
+    if schedule is None:
+        return "no schedule tried is enough"
+    if schedule.interval_years is not None:
+        return f"inspect at least every {schedule.interval_years:g} years"
+    if not schedule.inspections:
+        return "the model calls for no inspection"
+    first, more = schedule.inspections[0], len(schedule.inspections) - 1
+    later = f", and {wording.count(more, 'more time')} later" if more else ""
+    return f"inspect by {first.date or wording.age(first.age_years, built)}{later}"
+
+
+def _target_beta(plan: Plan) -> float | None:
+    return None if plan.request.type == "gauging" else plan.request.target_beta
+
+
+def _name(schedule: Schedule) -> str:
+    return (
+        "As late as possible"
+        if schedule.interval_years is None
+        else f"Every {schedule.interval_years:g} years"
+    )
+
+
+def _lowest(schedule: Schedule) -> str:
+    if schedule.lowest_beta is not None:
+        return f"{schedule.lowest_beta:.2f}"
+    return wording.beta(max(schedule.curve, key=lambda point: point.pf))
+
+
+def _first_below(schedule: Schedule, built: dt.date | None) -> str:
+    if schedule.first_age_below_target_years is not None:
+        return wording.age(schedule.first_age_below_target_years, built)
+    return wording.MISSING if schedule.keeps_target is None else "no"
+
+
+def _gauging_drawings(structure: HullGirder, gauging: GaugingPlan) -> Iterator[Block]:
+    planned = {item.location for item in gauging.readings}
+    design_mm = {part.location: part.thickness_mm for part in structure.parts}
+    scale = ColourScale.up_to("cool", list(design_mm.values()), " mm")
+    for frame in dict.fromkeys(part.frame for part in structure.parts if part.location in planned):
+        elements = [element for element, _ in structure.placed_elements if element.frame == frame]
+        title = "The planned readings" + (f" in frame {frame}" if frame else "")
+        yield draw_section(
+            title, elements, design_mm, scale, planned, "Rings mark them. Colour is the design thickness."
+        )

@@ -1,0 +1,131 @@
+"""The pages in a real browser, against a real server."""
+
+import io
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import openpyxl
+import pytest
+from playwright.sync_api import expect
+
+from tests.service.clients import ENDLESS, MARGIN, NEVER_FAILS, PLATES
+from tests.service.pages.browser import PHONE, Tab, chromium
+from tests.service.processes import Installation
+
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def installation(browser, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("pages")
+    with Installation(folder, f"sqlite:///{folder}/wastage.db") as running:
+        yield running
+
+
+def spreadsheet(*rows):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    book.save(content)
+    return {"name": "survey.xlsx", "mimeType": "application/octet-stream", "buffer": content.getvalue()}
+
+
+def test_sign_in_upload_a_spreadsheet_wait_and_open_the_report(browser, installation):
+    api = installation.client("surveyor")
+    structure = api.create({**PLATES, "name": f"Three plates {MARKUP}"})
+    tab = Tab(browser)
+    page = tab.page
+    tab.sign_in(installation.url, api.key)
+
+    page.get_by_role("link", name="Three plates").click()
+    page.get_by_label("Survey file").set_input_files(
+        spreadsheet(["Point", "Gauged (mm)"], ["P1", 11], ["P2", 9])
+    )
+    page.get_by_label("Gauged on").fill("2015-01-01")
+    tab.press("Preview")
+    expect(page.get_by_text("2 readings at 2 locations, from 9 to 11 mm, taken 2015-01-01")).to_be_visible()
+    expect(page.get_by_text("1 renew, 0 substantial corrosion, 1 acceptable")).to_be_visible()
+    assert api.items(f"{structure}/campaigns") == []
+
+    page.get_by_label("Gauging error").fill("0.2")
+    expect(page.get_by_role("button", name="Save this survey")).to_have_count(0)
+    tab.press("Preview")
+    tab.press("Save this survey")
+    expect(page.get_by_text("The survey is saved")).to_be_visible()
+    assert [campaign["reading_count"] for campaign in api.items(f"{structure}/campaigns")] == [2]
+
+    page.get_by_label("Target β").fill("1.3")
+    tab.press("Run an analysis")
+    page.get_by_role("link", name="Open the report").click()
+    expect(page.get_by_role("heading", level=1)).to_have_text(f"Three plates {MARKUP}")
+    expect(page.get_by_text("Below the target β of 1.3")).to_be_visible()
+    expect(page.get_by_role("img", name="Reliability index by age")).to_be_visible()
+    expect(page.get_by_role("row").nth(1)).to_contain_text("P2")
+    # The policy lets the report's own style through.
+    assert page.locator(".headline").evaluate("node => getComputedStyle(node).fontWeight") == "600"
+
+    page.goto(f"{installation.url}/docs")
+    expect(page.get_by_text("POST /v1/structures", exact=True)).to_be_visible()
+    assert tab.complaints == []
+    assert all(url.startswith((f"{installation.url}/", "data:")) for url in tab.requested)
+
+
+def test_a_gauging_report_alone_gives_a_forecast_on_a_phone(browser, installation):
+    tab = Tab(browser, viewport=PHONE)
+    page = tab.page
+    tab.sign_in(installation.url, installation.key("newcomer"))
+    report = spreadsheet(["Point", "Original (mm)", "Gauged (mm)"], ["Deck 1", 12, 10.5], ["Deck 2", 14, 12])
+    page.get_by_label("Gauging report").set_input_files(report)
+    page.get_by_label("Built on").fill("2005-01-01")
+    page.get_by_label("Gauged on").fill("2025-01-01")
+    tab.press("Preview")
+    expect(page.get_by_text("so a default was used")).to_be_visible()
+    assert tab.fits_its_width()
+    tab.press("Add and forecast")
+    page.get_by_role("link", name="Open the report").click()
+    expect(page.get_by_role("img", name="Renewal forecast")).to_be_visible()
+    assert tab.fits_its_width()
+    page.goto(installation.url)
+    expect(page.get_by_role("link", name="Report")).to_be_visible()
+    assert tab.fits_its_width()
+    assert tab.complaints == []
+
+
+def test_the_bar_follows_a_running_analysis_until_it_is_cancelled(browser, installation):
+    api = installation.client("patient")
+    job = api.queue(api.create(NEVER_FAILS), **ENDLESS)
+    tab = Tab(browser)
+    tab.sign_in(installation.url + job.removeprefix("/v1"), api.key)
+    expect(tab.page.get_by_role("status")).to_have_text("Running…")
+    expect(tab.page.get_by_role("progressbar")).not_to_have_js_property("value", 0)
+    tab.press("Cancel")
+    expect(tab.page.get_by_text("This analysis was cancelled")).to_be_visible()
+    assert tab.complaints == []
+
+
+def test_a_portal_embeds_a_report_without_a_key(browser, installation):
+    api = installation.client("portal")
+    job = api.queue(api.create(MARGIN))
+    api.result(job)
+    link = api.post(f"{job}/report-links", 201).json()["url"]
+
+    class Portal(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200)
+            self.send_header("content-type", "text/html")
+            self.end_headers()
+            self.wfile.write(f'<link rel="icon" href="data:,"><iframe src="{link}"></iframe>'.encode())
+
+    tab = Tab(browser)
+    with ThreadingHTTPServer(("127.0.0.1", 0), Portal) as portal:
+        threading.Thread(target=portal.serve_forever, daemon=True).start()
+        tab.page.goto(f"http://127.0.0.1:{portal.server_port}")
+        portal.shutdown()
+    expect(tab.page.frame_locator("iframe").get_by_text("Reliability index β is 1.4")).to_be_visible()
+    assert tab.complaints == []
