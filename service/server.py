@@ -1,5 +1,6 @@
 """`wastage serve`: listen, say how to get in, and stop cleanly."""
 
+import gc
 import os
 import socket
 import threading
@@ -35,6 +36,8 @@ class _Server(uvicorn.Server):
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
+        # Otherwise each full collection walks every imported module, while all requests wait.
+        gc.freeze()
         with self._backend.session() as session:
             key = create_first_key(session)
         print(f"Wastage is serving at {self._address}", flush=True)

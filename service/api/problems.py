@@ -1,7 +1,6 @@
 """Every error leaves as an RFC 9457 problem document."""
 
 import logging
-import re
 from collections.abc import Iterable, Mapping
 from http import HTTPStatus
 from typing import cast
@@ -22,6 +21,7 @@ from workers.logs import current_request_id
 
 MEDIA_TYPE = "application/problem+json"
 MAX_MESSAGE_LENGTH = 2000
+_FRAMEWORK_CODES = {404: "not_found", 405: "method_not_allowed", 413: "body_too_large"}
 
 log = logging.getLogger(__name__)
 
@@ -103,7 +103,7 @@ async def _answer(request: Request, error: Exception) -> Response:
             return problem(error.status, error.code, error.detail, headers=error.headers)
         case HTTPException():
             headers = {"Allow": _allowed_methods(request)} if error.status_code == 405 else error.headers
-            code = re.sub(r"\W+", "_", HTTPStatus(error.status_code).phrase.lower())
+            code = _FRAMEWORK_CODES.get(error.status_code, "bad_request")
             return problem(error.status_code, code, str(error.detail), headers=headers)
         case ClientDisconnect():
             return problem(400, "incomplete_body", "The connection closed before the body had arrived.")

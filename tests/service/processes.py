@@ -19,7 +19,9 @@ WASTAGE = (sys.executable, "-P", "-m", "service.cli")
 
 
 def environment_with(**settings):
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith("WASTAGE_")}
+    # Dozens of processes start, so they are left to cache their bytecode.
+    dropped = ("WASTAGE_", "PYTHONDONTWRITEBYTECODE")
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(dropped)}
     return inherited | {f"WASTAGE_{name.upper()}": str(value) for name, value in settings.items()}
 
 

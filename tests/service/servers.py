@@ -32,10 +32,11 @@ def program(name):
 
 def eventually(probe, what, seconds=PATIENCE_SECONDS):
     """The first true value of `probe()`."""
-    deadline = time.monotonic() + seconds
+    started = time.monotonic()
     while not (value := probe()):
-        assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.05)
+        waited = time.monotonic() - started
+        assert waited < seconds, f"gave up waiting for {what}"
+        time.sleep(min(0.03 + waited / 10, 1))
     return value
 
 

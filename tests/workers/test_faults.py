@@ -13,13 +13,13 @@ from sqlalchemy import update
 
 import wastage
 from models.tables import Job, Tenant
-from tests.service.clients import MARGIN, OBSERVED, numbers_of, receiving
+from tests.service.clients import MARGIN, OBSERVED, Api, Service, numbers_of, receiving
 from tests.service.processes import Installation
 from tests.service.servers import DATABASES, OwnRedis, cut_connections, eventually, new_database
 from workers.broker import TASK_NAME, celery_app
 from workers.settings import Settings
 
-SETTINGS = {"job_slots": 1, "lease_seconds": 4, "sweep_seconds": 0.2, "webhook_allowed_networks": "127.0.0.1"}
+SETTINGS = {"job_slots": 1, "lease_seconds": 4, "sweep_seconds": 0.5, "webhook_allowed_networks": "127.0.0.1"}
 
 
 class Trial:
@@ -47,6 +47,12 @@ class Trial:
         return self.site.logged(job.rpartition("/")[2])
 
     def ends_once(self, job):
+        ended = self.has_one_ending(job)
+        eventually(lambda: "job succeeded" in self.log_of(job), "the log line")
+        assert self.log_of(job).count("job succeeded") == 1
+        return ended
+
+    def has_one_ending(self, job):
         """The job succeeds, with the numbers of an undisturbed run, and that is recorded and told once."""
         result = self.api.result(job)
         undisturbed = wastage.analyse(MARGIN, {"campaigns": [OBSERVED]}, {"seed": result["seed"]})
@@ -56,8 +62,6 @@ class Trial:
         eventually(
             lambda: result["id"] in {event["data"]["id"] for event in self.receiver.events()}, "the event"
         )
-        eventually(lambda: "job succeeded" in self.log_of(job), "the log line")
-        assert self.log_of(job).count("job succeeded") == 1
         return self.api.get(job).json()
 
 
@@ -139,14 +143,15 @@ def test_a_stale_attempt_finishes_late(trial):
         stale.popen.send_signal(signal.SIGSTOP)
         session.rollback()
     try:
-        rival = trial.site.launch(*(("worker",) if trial.redis else ("serve", "--port", "0")))
-        eventually(lambda: "job succeeded" in trial.log_of(job), "the rival to finish the job")
+        rival = Service(trial.site.database_url, send_webhooks=False, job_slots=1)
+        with rival.http:
+            finished = Api(rival.http, trial.api.key).until(job, "succeeded")
         child.resume()
     finally:
         stale.popen.send_signal(signal.SIGCONT)
     eventually(lambda: any(line.startswith("job dropped") for line in trial.log_of(job)), "the late attempt")
-    assert rival.stop() == 0
-    trial.ends_once(job)
+    assert trial.has_one_ending(job) == finished
+    assert "job succeeded" not in trial.log_of(job)
 
 
 def test_the_api_is_killed(celery):
