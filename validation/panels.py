@@ -33,7 +33,8 @@ def _without_hard_corners(hull: HullGirder) -> HullGirder:
         share = leg.plate.breadth_mm / beside["plate"]["breadth_mm"]
         beside["y_m"] += share * (leg.y_m - beside["y_m"])
         beside["z_m"] += share * (leg.z_m - beside["z_m"])
-    return parse(HullGirder, dict(hull) | {"elements": stiffeners, "panels": [], "mirror": False})
+    fields = {name: getattr(hull, name) for name in HullGirder.model_fields}
+    return parse(HullGirder, fields | {"elements": stiffeners, "panels": [], "mirror": False})
 
 
 def main() -> bool:

@@ -63,6 +63,18 @@ def test_wide_tables(text):
     assert triples(read(text)) == WIDE
 
 
+def test_each_survey_of_a_wide_table_keeps_its_own_error():
+    survey = read(
+        "Point,Gauged 2015-03-20,Error 2015-03-20,2020-01-31,2021-01-31,Error 2021-01-31\nA,12,.1,11,10,.5"
+    )
+    assert [each.error_std_mm for each in survey.readings] == [0.1, None, 0.5]
+
+
+def test_a_dated_table_with_two_sides_keeps_its_names_from_day_to_day():
+    survey = read("Point,Date,Gauged P,Gauged S\nA,2015-03-20,12,11\nA,2020-01-31,11.5,10.5")
+    assert [each.location for each in survey.readings] == ["A / P", "A / S"] * 2
+
+
 def test_wide_table_by_age():
     survey = read("Point,5 years,Thickness at age 10.5\nA,12.5,12.1")
     assert [(each.age_years, each.thickness_mm) for each in survey.readings] == [(5, 12.5), (10.5, 12.1)]
@@ -103,6 +115,8 @@ def test_sheets_that_are_left_out_are_named():
         ("Thickness [inches]", "⅜", {}, 9.525),
         ("Thickness", '3/16"', {}, 4.7625),
         ("Thickness", "0,375", {"unit": "in"}, 9.525),
+        ("ThicknessIn", "2.5", {}, 63.5),
+        ('Thickness"', "2.5", {}, 63.5),
         ("Thickness (mils)", "375", {}, 9.525),
         ("Thickness (mils)", "1,250", {"decimal_mark": "."}, 31.75),
         ("Thickness (0.001 in)", "375", {}, 9.525),
@@ -117,6 +131,7 @@ def test_units(heading, cell, options, expected_mm):
 def test_a_unit_in_the_title_or_beside_serves_the_whole_table():
     for text in (
         "All readings in inches\nPoint,Nominal,Gauged,Error\nA,0.5,0.25,0.01",
+        "Point,Nominal,Gauged,Error\nA,0.5,0.25,0.01\n\nAll values in inches",
         "Point,Nominal (in),Gauged,Error\nA,0.5,0.25,0.01",
         "Point,Nominal,Gauged,Error,Units\nA,0.5,0.25,0.01,in",
     ):
@@ -156,6 +171,7 @@ def test_numbered_readings_are_read_and_their_summaries_are_not():
         ("Point,Date,Gauged\nA,43861,12", "date_assumed", 1),
         ("Point,2015,2020\nA,12,12", "date_assumed", 2),
         ("Point,Gauged\nA,0.375", "unit_suspect", 1),
+        ("Point,Gauged,Error\nA,12,5", "unit_suspect", 1),
         ("Point,Gauged\nA,375", "unit_suspect", 1),
     ],
 )
@@ -173,8 +189,12 @@ def test_what_is_passed_over_or_assumed_is_said(text, code, count):
         ("Point,Date,Gauged\nA,13/02/2020,12\nB,02/13/2020,12", "mix day-first and month-first", 2, 2),
         ("Point,Date,Gauged\nA,15-03-20,12", "year-first", 2, 2),
         ("Point,Date,Gauged\nA,2020-02-30,12", "not a date", 2, 2),
-        ("Point,Date,Gauged\nA,2020-01-01,12,5", "4 fields and the header 3", 2, None),
-        ("Point,Gauged,Remark\nA,12,5,", "4 fields and the header 3", 2, None),
+        ("Point,Date,Gauged\nA,2020-01-01,12,5", "decimal comma", 2, None),
+        ("Point,Gauged,Remark\nA,12,5", "decimal comma", 2, None),
+        ("Point,Gauged,Date\nA,12,5,2020-01-01", "4 fields and the header 3", 2, None),
+        ("Point,Date,Gauged\nFr. 5, web,2020-01-01,12", "4 fields and the header 3", 2, None),
+        ("Point,2015-01-01,2020-13-45\nA,12,11", "not a date", 1, 3),
+        ("Point,Thickness,Remaining\nA,12,3", "could each be the thickness", 1, 3),
         ('Point,Gauged\nA,12\n"B,11\nC,10\nD",9', "quotation mark", 3, 1),
         ("Point;Gauged (mils)\nA;1,250", "decimals or thousands", 2, 2),
         ("Point,Gauged\nA,approx 12", "not a number", 2, 2),

@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from wastage.surveys.cells import Row, text_of
+from wastage.surveys.cells import Cell, Row, text_of
 from wastage.surveys.headings import words_of
 from wastage.surveys.numbers import is_missing, looks_numeric
 from wastage.surveys.sheets import Fields
@@ -172,6 +172,8 @@ class Item:
     name: str
     block: str
     original_mm: float | None
+    day: Cell
+    """Empty unless the form has a column of dates."""
     readings: list[tuple[str, Fields]]
 
 
@@ -180,7 +182,7 @@ def assign_locations(items: list[Item]) -> None:
     originals = defaultdict(set)
     for item in items:
         originals[item.name.casefold(), item.block].add(item.original_mm)
-    seen: Counter[tuple[str, str, tuple[str, ...]]] = Counter()
+    seen: Counter[tuple[object, ...]] = Counter()
     for item in items:
         name = item.name
         if len(name) > _MAX_NAME_CHARACTERS:
@@ -188,7 +190,7 @@ def assign_locations(items: list[Item]) -> None:
             name = f"{name[: _MAX_NAME_CHARACTERS - 10]} ~{digest}"
         if item.original_mm and len(originals[item.name.casefold(), item.block] - {None}) > 1:
             name += f" [{item.original_mm:g} mm]"
-        key = (name.casefold(), item.block, tuple(place for place, _ in item.readings))
+        key = (name.casefold(), item.block, item.day, *(place for place, _ in item.readings))
         seen[key] += 1
         name += f" [{seen[key]}]" if seen[key] > 1 else ""
         for place, reading in item.readings:

@@ -223,7 +223,13 @@ class _FormReader:
         if self.kind == "TM7" and labels[0][:1].isdigit():
             labels = [f"Fr. {labels[0]}", *labels[1:]]
         name = " / ".join(filter(None, (*context, section, self.namer.group, *labels, *own)))
-        return Item(name or "unnamed", end, original_mm, readings)
+        return Item(
+            name or "unnamed",
+            end,
+            original_mm,
+            row[self.form.date.column] if self.form.date else "",
+            readings,
+        )
 
     def _thickness_mm(self, index: int, gauge: Gauge) -> float | None:
         row, column = self.grid.rows[index], gauge.source.column

@@ -113,6 +113,10 @@ def unit_of(cell: Cell) -> str | None:
         return "mils"
     if short := re.search(r"[(\[]\s*(in|m|\"|”|′′)\.?\s*[)\]]|(?:^|[\s_,/])(in|m)\.?$", text, re.IGNORECASE):
         return UNIT_NAMES[(short[1] or short[2]).lower()]
+    if words[-1:] == ["in"] or (
+        text.count('"') == 1 and text.endswith('"') and not words_of(text)[-1:].isdigit()
+    ):
+        return "in"
     return "%" if "%" in text or "percent" in words or "pct" in words else None
 
 
@@ -143,7 +147,9 @@ def _thickness_meaning(words: str) -> Meaning:
         return Meaning("other")
     known = all(_THICKNESS_FILLER.fullmatch(word) for word in words.split())
     if known and (gauged or thickness):
-        return Meaning("thickness", 4 if gauged else 3)
+        # Alone, `Reading` may count rows and `Remaining` may be a margin: no better a claim than `Thickness`.
+        is_vague = re.fullmatch(r"readings?|ut|current|remaining|residual|found", words)
+        return Meaning("thickness", 4 if gauged and not is_vague else 3)
     if known and re.match(r"(?:t|tm|measurements?|values?|results?)\b", words):
         return Meaning("thickness", 2)
     is_short = len(words.split()) <= 6 and " by" not in words

@@ -21,7 +21,8 @@ from wastage.surveys.grids import read_grids
 from wastage.surveys.numbers import looks_numeric
 from wastage.surveys.options import Columns, ReadOptions
 from wastage.surveys.sheets import Harvest, TableRead
-from wastage.surveys.table_layout import Table, find_tables, why_no_table
+from wastage.surveys.table_columns import Table
+from wastage.surveys.table_layout import find_tables, why_no_table
 from wastage.surveys.tables import read_table
 
 __all__ = ["ReadOptions", "SurveyFile", "read_survey"]
@@ -200,6 +201,9 @@ def _remark_on_unit(harvest: Harvest) -> None:
     by_column: dict[tuple[str | None, int], list[float]] = {}
     for reading in harvest.readings:
         by_column.setdefault((reading["sheet"], reading["column"]), []).append(reading["thickness_mm"])
+        if (error_mm := reading.get("error_std_mm") or 0) > reading["thickness_mm"] / 3:
+            message = f"an error of {error_mm:g} mm goes with {reading['thickness_mm']:g} mm"
+            harvest.remarks.add("unit_suspect", Problem(message, sheet=reading["sheet"], row=reading["row"]))
     for (sheet, column), thicknesses_mm in by_column.items():
         usual_mm = median(thicknesses_mm)
         if not _USUAL_THICKNESS_MM[0] <= usual_mm <= _USUAL_THICKNESS_MM[1]:

@@ -17,10 +17,11 @@ from wastage.surveys.sheets import (
     describe_columns,
     unit_in_titles,
 )
-from wastage.surveys.table_layout import Heading, Table
+from wastage.surveys.table_columns import Heading, Table
 
 MAX_LOCATION_CHARACTERS = 300
 _YEARS_PER_UNIT = {"months": 1 / 12, "month": 1 / 12, "days": 1 / DAYS_PER_YEAR, "weeks": 7 / DAYS_PER_YEAR}
+_REMARKS = re.compile("(?:remarks?|comments?|notes?)?")
 # How exports keep a name as text: ="0012", or an apostrophe before what could be a formula.
 _GUARDED_TEXT = re.compile(r"=\"(.*)\"|'([-=+@].*)")
 
@@ -45,9 +46,17 @@ class _TableReader:
         header = table.header_row or 0
         sources = {role: [heading.source for heading in group] for role, group in table.chosen.items()}
         self.cells = TableCells(grid, harvest, dates, table.rows, sources)
-        titles = grid.rows[: table.top_row][:50]
+        last = grid.rows[max(table.rows.start, table.rows.stop - 10) : table.rows.stop]
+        titles = grid.rows[: table.top_row][:50] + [row for row in last if not any(map(looks_numeric, row))]
         self.sources = self.cells.with_units(sources, header, unit_in_titles(titles))
         self.single = {role: group[0] for role, group in self.sources.items() if group}
+        # An empty or free-text column after a thickness hides a split number from the count of fields.
+        self._may_take_decimals = [
+            source
+            for source in self.sources["thickness"]
+            for after in table.headings[source.column + 1 : source.column + 2]
+            if table.header_row is not None and _REMARKS.fullmatch(words_of(after.text))
+        ]
         for column, fault in table.faults:
             self.cells.refuse(header, column, fault)
         for code, heading in table.remarks:
@@ -61,6 +70,9 @@ class _TableReader:
         times = [self._time_in_heading(heading) for heading in table.chosen["thickness"] if table.is_wide]
         dated = self.sources.get("date", [])
         particulars = {role: source for role, source in self.single.items() if role in LENGTH_ROLES[1:]}
+        errors = self._errors_by_survey()
+        if errors:
+            del particulars["error"]
         for index in table.rows:
             row = grid.rows[index]
             if not self._fits_header(index, row):
@@ -88,10 +100,20 @@ class _TableReader:
                 reading = {**common, "thickness_mm": thickness_mm, "column": source.column + 1}
                 if times or len(dated) > 1:
                     reading.update(times[place] if times else self._time_in_row(index, row, [dated[place]]))
+                if errors and (error := errors[place]):
+                    reading["error_std_mm"] = cells.length_mm(index, error, "error", unit)
                 self.harvest.add(reading)
             if common is None and len(self.harvest.problems) == faults:
                 self._note_unread(index, row)
         cells.finish()
+
+    def _errors_by_survey(self) -> list[Source | None]:
+        """In a wide table whose error columns are dated: the one for each column of readings."""
+        pairs = zip(self.table.chosen.get("error", []), self.sources.get("error", []), strict=True)
+        dated = {(heading.date, heading.age_years): source for heading, source in pairs if heading.is_timed}
+        if not (dated and self.table.is_wide):
+            return []
+        return [dated.get((heading.date, heading.age_years)) for heading in self.table.chosen["thickness"]]
 
     def _fits_header(self, index: int, row: Row) -> bool:
         """In a text file, a stray separator shifts the fields of its row into the wrong columns."""
@@ -99,13 +121,20 @@ class _TableReader:
         if counts is None:
             return True
         width = counts[self.table.rows.start if header is None else header]
+        if self._may_take_decimals and self._is_split_decimal(row, self._may_take_decimals):
+            self.cells.refuse(
+                index, None, "a decimal comma seems to split the thickness; put quotes round it"
+            )
+            return False
         if counts[index] == width:
             return True
         if counts[index] < width:
             shifted = self.grid.separator == " " and any(map(looks_numeric, row))
         else:
             extra = any(cell != "" for cell in row[width:])
-            shifted = self._is_split_decimal(row) or (extra and any(map(looks_numeric, row)))
+            shifted = self._is_split_decimal(row, self.sources["thickness"]) or (
+                extra and any(map(looks_numeric, row))
+            )
             shifted = shifted and not self._only_remark_is_split(row, width)
         if shifted:
             self.cells.refuse(
@@ -116,14 +145,17 @@ class _TableReader:
             )
         return not shifted
 
-    def _is_split_decimal(self, row: Row) -> bool:
-        pairs = (row[source.column : source.column + 2] for source in self.sources["thickness"])
+    def _is_split_decimal(self, row: Row, sources: list[Source]) -> bool:
+        pairs = (row[source.column : source.column + 2] for source in sources)
         return self.grid.separator == "," and any(all(str(cell).isdigit() for cell in pair) for pair in pairs)
 
     def _only_remark_is_split(self, row: Row, width: int) -> bool:
-        last = words_of(self.table.headings[width - 1].text)
-        is_remark = bool(re.fullmatch("remarks?|comments?|notes?", last))
-        return is_remark and not looks_numeric(row[width - 1]) and not self._is_split_decimal(row)
+        is_remark = bool(_REMARKS.fullmatch(words_of(self.table.headings[width - 1].text)))
+        return (
+            is_remark
+            and not looks_numeric(row[width - 1])
+            and not self._is_split_decimal(row, self.sources["thickness"])
+        )
 
     def _note_unread(self, index: int, row: Row) -> None:
         # Code fences, rules and other lines of bare punctuation are not worth a warning.
