@@ -8,6 +8,7 @@ unit, v moves it through one joint draw of the whole field after another; it is 
 roughly, and `log_prior` gives its true density in each draw.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -79,6 +80,8 @@ class Bundle:
         self._site_sums = sparse.csr_array(
             (np.ones(site.size), (owner, np.arange(site.size))), (self.size, site.size)
         )
+        is_own = np.repeat(site == self._sites.of_piece[pieces[owner, 0]], counts)
+        self._own_rows = np.repeat(owner, counts)[is_own], np.flatnonzero(is_own)
         self.is_observed = bool(site.size)
         self.cost = self.passage.cost + rows.size / self.size / 6
 
@@ -117,8 +120,34 @@ class Bundle:
             v[:, :, paths_end:].reshape(rows, self.dimension - paths_end),
         )
 
-    def scores(self, v: Floats, x: Floats) -> Floats:
-        return self.passage.scores(self.steel(v, x)).reshape(len(v), self.size)
+    def normals(self, x: Floats) -> Floats:
+        """In the rows of `steel`, by spot and random slot."""
+        return x[:, self._targets[:, self.cohort.slots]].reshape(len(x) * self.size, self.passage.spots, -1)
+
+    def scores(self, v: Floats, x: Floats, horizon_years: float = math.inf) -> Floats:
+        steel = self.steel(v, x)
+        return self.passage.cut_at(steel, self.passage.scores(steel), horizon_years).reshape(
+            len(v), self.size
+        )
+
+    def least_energies(self) -> Floats:
+        """By unit and checkpoint: the least energy that its readings have if it has failed by then.
+
+        Where loss only grows, steel that has failed is at or past its limit at every later reading.
+        """
+        checkpoints = self.passage.checkpoints_years
+        if self.followed or not self.passage.is_solvable:
+            return np.zeros((self.size, checkpoints.size))
+        unit, rows = self._own_rows
+        links, numbers = self._observed.links[rows], self._observed.numbers[rows]
+        limit = np.maximum(numbers[:, kernels.NOMINAL] - self.allowance_mm[unit], kernels.MIN_THICKNESS_MM)
+        squares = (np.maximum(numbers[:, kernels.VALUE] - limit, 0.0) / numbers[:, kernels.SPREAD]) ** 2
+        degrees = np.maximum(numbers[:, kernels.DEGREES], 1.0)
+        kinds = [links[:, kernels.KIND] == kind for kind in (kernels.NORMAL, kernels.STUDENT_T)]
+        energy = np.select(kinds, [squares / 2, (degrees + 1) / 2 * np.log1p(squares / degrees)])
+        energy[links[:, kernels.BIAS_VARIABLE] != FIXED] = 0.0
+        by_unit = sparse.csr_array((energy, (unit, np.arange(rows.size))), (self.size, rows.size))
+        return np.asarray(by_unit @ (numbers[:, kernels.ELAPSED, None] >= checkpoints))
 
     def log_prior(self, v: Floats, draws: Ints) -> Floats:
         """Of a linked unit, given all that stays put in each sample's draw; up to a constant for each draw."""

@@ -62,7 +62,9 @@ def bundled(cohort: Cohort, units: Ints, count: int) -> list[Ints]:
 
 
 def pilot_size(dimension: int, count: int) -> int:
-    return SPLIT * (min(max(count // 128, 128, 40 * dimension), max(2048, 64 * dimension)) // SPLIT)
+    return SPLIT * (
+        min(max(count // 32, 128, 40 * dimension), max(2048, count // 256, 64 * dimension)) // SPLIT
+    )
 
 
 def pilot_shares(pilot: Pilot) -> Floats:
@@ -105,9 +107,9 @@ class Estimator:
         self._joint: JointDraws | None = None
         self.evaluations = 0
 
-    def run(self, progress: Progress) -> None:
+    def run(self, progress: Progress, first_work: int = _FIRST_ROUND_WORK) -> None:
         work = sum(units.size * cohort.passage.cost**0.5 for cohort, units in self.lives.cohorts)
-        count = min(max(_FIRST_ROUND_WORK / work, _LEAST_SAMPLES), _MOST_FIRST_SAMPLES)
+        count = min(max(first_work / work, _LEAST_SAMPLES), _MOST_FIRST_SAMPLES)
         if cap := self._precision.max_samples:
             count = max(min(count, cap / self.share.size), REPLICATES * SAMPLES_PER_DRAW)
         first = [_Job(cohort, units, power_of_two(count), False) for cohort, units in self.lives.cohorts]
@@ -212,7 +214,7 @@ class Estimator:
         bundle = Bundle(self.lives, cohort, units, joint, picks, job.followed)
         proposal, pilot = self._proposal(bundle, job.count, depth, rng)
         effort = Effort(
-            job.count, 0 if picks is None else picks.size, pilot.deepest if pilot else None, threaded
+            job.count, 0 if picks is None else picks.size, pilot.deepest if pilot else {}, threaded
         )
         found = Tally(bundle, proposal, effort, rng)
 
@@ -236,7 +238,7 @@ class Estimator:
         self, bundle: Bundle, count: int, depth: float, rng: np.random.Generator
     ) -> tuple[Proposal, Pilot | None]:
         if self._adaptive and bundle.dimension:
-            pilot = run_pilot(bundle, pilot_size(bundle.dimension, count), depth, rng)
+            pilot = run_pilot(bundle, pilot_size(bundle.dimension, count), depth, count > _LEAST_SAMPLES, rng)
             return Mixture(pilot.populations, pilot_shares(pilot)), pilot
         if self.lives.request.method == "importance_sampling":
             slots, spots = bundle.cohort.slots, bundle.passage.spots

@@ -40,6 +40,8 @@ class Cohort:
     Checkpoints count from 1 here, and 0 stands for the time before the steel was fitted.
     """
     year_start: Ints
+    surveyed_years: float
+    """From fitting to the last survey of the structure, or to the end of the life."""
     life_from_years: float | None
     """The age from which remaining life counts. None for steel that is replaced later."""
 
@@ -129,7 +131,8 @@ class Lives:
         now, year_start = np.where(fitted, np.searchsorted(checkpoints, elapsed) + 1, 0)
 
         life_from = max(self._last_survey_years, born) if ends == np.inf and self._follow_life else None
-        horizon = max(checkpoints[-1], min(ends, self._last_survey_years) - born, 1.0)
+        surveyed = min(ends, self._last_survey_years) - born
+        horizon = max(checkpoints[-1], surveyed, 1.0)
         if life_from is not None:
             horizon = max(
                 horizon, life_from - born + (PATH_HORIZON_YEARS if fluctuation else LIFE_HORIZON_YEARS)
@@ -146,4 +149,4 @@ class Lives:
         )
         in_place = fitted[0] & (ages + SAME_AGE_YEARS < ends)
         slots = np.flatnonzero(table[:SLOTS] != FIXED)
-        return Cohort(passage, slots, linked, born, ends, in_place, now, year_start, life_from)
+        return Cohort(passage, slots, linked, born, ends, in_place, now, year_start, surveyed, life_from)

@@ -75,16 +75,22 @@ class Passage:
     @property
     def cost(self) -> float:
         """Of one draw, roughly, against that of a law that can be solved for the time."""
-        if self._is_solvable:
+        if self.is_solvable:
             return 1.0
         return 1 + self.spots * len(self._grid_years) * (1 + self.terms / 50 + 2 * self.by_upcrossing) / 25
 
     def scores(self, steel: Steel) -> Floats:
-        if self._is_solvable:
+        if self.is_solvable:
             return self._solved(steel)
         step = max(1, _SCANNED_AT_ONCE // (self.spots * len(self._grid_years)))
         blocks = (steel.take(slice(first, first + step)) for first in range(0, len(steel.group), step))
         return np.concatenate([self._scanned(block) for block in blocks])
+
+    def cut_at(self, steel: Steel, scores: Floats, horizon_years: float) -> Floats:
+        """The scores as they would be with a nearer horizon."""
+        if horizon_years >= self.horizon_years:
+            return scores
+        return np.where(scores <= horizon_years, scores, self._lasting(steel, horizon_years))
 
     def is_past(self, steel: Steel, elapsed_years: Floats) -> Bools:
         """By row and time: whether it is past the limit at that very time."""
@@ -120,7 +126,7 @@ class Passage:
         return reserves
 
     @property
-    def _is_solvable(self) -> bool:
+    def is_solvable(self) -> bool:
         return self.spots == 1 and not self.scatters and self.fluctuation is None
 
     @cached_property
@@ -154,6 +160,11 @@ class Passage:
             reserves = self.reserves_mm(steel, grid)
         return _first_crossings(reserves, grid, steel.values[:, :, COATING_LIFE].min(axis=1))
 
+    def _lasting(self, steel: Steel, horizon_years: float) -> Floats:
+        left = self.reserves_mm(steel, np.array([horizon_years]))[:, 0]
+        coated = steel.values[:, :, COATING_LIFE].min(axis=1) - horizon_years
+        return np.asarray(horizon_years + np.maximum(left, 1e-9) + np.maximum(coated, 0.0))
+
     def _solved(self, steel: Steel) -> Floats:
         values, horizon = steel.values[:, 0], self.horizon_years
         reserve, coating = steel.allowance_mm + values[:, MARGIN], values[:, COATING_LIFE]
@@ -166,8 +177,7 @@ class Passage:
             # Nothing is lost on the very day that the coating breaks down, however steep the law.
             time = coating + np.maximum(time, 1e-9)
         lasting = np.flatnonzero(~(time <= horizon))
-        left = self.reserves_mm(steel.take(lasting), np.array([horizon]))[:, 0]
-        time[lasting] = horizon + np.maximum(left, 1e-9) + np.maximum(coating[lasting] - horizon, 0.0)
+        time[lasting] = self._lasting(steel.take(lasting), horizon)
         return np.where(reserve <= 0, reserve, time)
 
 

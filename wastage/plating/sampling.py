@@ -10,6 +10,7 @@ from wastage.arrays import Floats, Ints
 from wastage.corrosion import kernels
 from wastage.corrosion.law_tables import COATING_LIFE, FIXED, MARGIN, SLOTS
 from wastage.plating.bundle import Bundle
+from wastage.plating.lives import Cohort
 from wastage.plating.passage import Steel
 from wastage.plating.pilot import systematic_rows
 from wastage.plating.proposals import Proposal
@@ -43,7 +44,7 @@ class Batch:
     weights: Floats
     """They sum to 1 for each unit."""
     log_mass: Floats
-    """For each unit: the weight of the whole batch against other batches."""
+    """For each unit: the sum of `normal_weights` before they were scaled."""
     normal_weights: Floats
     """As if v were standard normal in every draw; the same as `weights` unless the unit is linked."""
 
@@ -70,7 +71,6 @@ def draw_batch(
     if draws is not None and within is not None:
         by_draw = (log_ratio + bundle.log_prior(v, within)).reshape(-1, draws.size, bundle.size)
         weights = special.softmax(by_draw, axis=0).reshape(len(v), -1) / draws.size
-        log_mass = np.zeros(bundle.size)
     steel = bundle.steel(v, x)
     return Batch(
         x, steel, bundle.passage.scores(steel).reshape(weights.shape), weights, log_mass, normal_weights
@@ -95,8 +95,8 @@ class Effort:
     """Samples a unit: a power of two."""
     draw_count: int
     """The joint draws that a linked bundle was given; else 0."""
-    deepest: Floats | None
-    """The last level of the pilot, if there was one."""
+    deepest: dict[float, Floats]
+    """As in `Pilot`; empty if there was none."""
     threaded: bool
 
 
@@ -122,7 +122,10 @@ class Tally:
         self._size = min(effort.count // REPLICATES, BATCH_SAMPLES >> (bundle.dimension // 24).bit_length())
         jobs = list(enumerate(rng.spawn(effort.count // self._size)))
         self._batches = map_threads(self._count, jobs) if effort.threaded else list(map(self._count, jobs))
-        self._shares = special.softmax(self._stacked("log_mass"), axis=0)
+        log_masses = self._stacked("log_mass")
+        self._log_mass = special.logsumexp(log_masses, axis=0) - np.log(effort.count)
+        # A linked unit's weights are complete draw by draw, so its batches count alike.
+        self._shares = special.softmax(log_masses * (effort.draw_count == 0), axis=0)
         self._effective = 1 / np.sum(self._shares**2 * self._stacked("squares"), axis=0)
         passed = self._mean("passed")
         passed[passed < _LEAST_PROBABILITY] = 0.0
@@ -148,9 +151,8 @@ class Tally:
         bundle = self._bundle
         rows = rng.permuted(systematic_rows(self._kept(0), count, rng), axis=0)
         x = np.take_along_axis(self._kept(2), rows[:, bundle.owners], axis=0)
-        log_mass = special.logsumexp(self._stacked("log_mass"), axis=0) - np.log(self._effort.count)
         variance = self._shares.var(axis=0, ddof=1) * len(self._batches)
-        return Resample(bundle.units, bundle.variables, x, log_mass, variance, self._effective)
+        return Resample(bundle.units, bundle.variables, x, self._log_mass, variance, self._effective)
 
     def _count(self, job: tuple[int, np.random.Generator]) -> _Counted:
         (index, rng), bundle, effort = job, self._bundle, self._effort
@@ -172,14 +174,21 @@ class Tally:
             by_unit = (batch.weights.ravel()[ever], (ever % bundle.size, np.arange(ever.size)))
             hits = passage.is_past(batch.steel.take(ever), checkpoints)
             past = sparse.csr_array(by_unit, (bundle.size, ever.size)) @ hits
-        deep = batch.scores <= (-np.inf if effort.deepest is None else effort.deepest)
+        deep = [
+            np.sum(
+                batch.weights
+                * (passage.cut_at(batch.steel, batch.scores.ravel(), horizon).reshape(bins.shape) <= level),
+                axis=0,
+            )
+            for horizon, level in effort.deepest.items()
+        ]
         is_kept = index % max(effort.count // _SAMPLES_KEPT, 1) == 0
         return _Counted(
             batch.log_mass,
             curve,
             past,
             passed(batch.normal_weights) if effort.draw_count else curve,
-            np.sum(batch.weights * deep, axis=0),
+            np.reshape(deep, (len(deep), bundle.size)).T,
             np.sum(batch.weights**2, axis=0),
             (batch.weights, batch.scores, batch.x[:, : 0 if effort.draw_count else None].copy())
             if is_kept
@@ -189,18 +198,23 @@ class Tally:
     def _unseen(self, passed: Floats, errors: Floats) -> Floats:
         bundle, deepest = self._bundle, self._effort.deepest
         checkpoints = bundle.passage.checkpoints_years
-        if deepest is None:
-            unseen = np.where(passed > 0, 0.0, 3 / self._effective[:, None])
-        else:
+        unseen = np.where(passed > 0, 0.0, 3 / self._effective[:, None])
+        if deepest:
             # Past the last level only stray samples land, so what they say holds only if there are many.
-            beyond = (checkpoints < deepest[:, None]) & (errors >= _ROUGH_COV * passed)
-            deep = 2 * np.sum(self._shares * self._stacked("deep"), axis=0)
-            unseen = np.where(beyond | (passed == 0), np.maximum(deep, _LEAST_PROBABILITY)[:, None], 0.0)
+            for (horizon, level), mass in zip(deepest.items(), self._mean("deep").T, strict=True):
+                beyond = (checkpoints < level[:, None]) & (errors >= _ROUGH_COV * passed)
+                bound = np.where(
+                    beyond | (passed == 0), np.maximum(2 * mass, _LEAST_PROBABILITY)[:, None], 0.0
+                )
+                unseen = np.where(checkpoints <= horizon, bound, unseen)
+            unseen = np.minimum(
+                unseen, 2 * np.exp(np.minimum(-bundle.least_energies() - self._log_mass[:, None], 0.0))
+            )
         if self._effort.draw_count and not bundle.followed:
             normal = self._mean("passed_if_normal")
             unseen += np.where(normal > _UNREACHED_FACTOR * passed, normal, 0.0)
         unseen[self._effective < _MIN_EFFECTIVE] = 1.0
-        unseen[_earliest_years(bundle)[:, None] > checkpoints] = 0.0
+        unseen[earliest_years(bundle.cohort, bundle.group, bundle.allowance_mm)[:, None] > checkpoints] = 0.0
         return unseen
 
     def _stacked(self, name: str) -> Floats:
@@ -226,18 +240,18 @@ def _from_one(values: Floats) -> Floats:
     return np.insert(values, 0, 0.0, axis=-1)
 
 
-def _earliest_years(bundle: Bundle) -> Floats:
+def earliest_years(cohort: Cohort, group: Ints, allowance_mm: Floats) -> Floats:
     """No passage can come sooner: the loss rises or falls with each parameter, so the corners bound it."""
-    passage, slots = bundle.passage, bundle.cohort.slots
+    passage, slots = cohort.passage, cohort.slots
     corners = np.array(list(itertools.product((-NORMAL_LIMIT, NORMAL_LIMIT), repeat=slots.size)))
-    variables = np.full((bundle.size, SLOTS), FIXED)
+    variables = np.full((group.size, SLOTS), FIXED)
     variables[:, slots] = np.arange(slots.size)
-    values = kernels.parameters(passage.laws, bundle.group, variables, corners)
+    values = kernels.parameters(passage.laws, group, variables, corners)
     if passage.fluctuation is not None:
-        thin = (bundle.allowance_mm + values[:, :, MARGIN]).min(axis=0) <= 0
+        thin = (allowance_mm + values[:, :, MARGIN]).min(axis=0) <= 0
         return np.where(thin, 0.0, values[:, :, COATING_LIFE].min(axis=0) + 1e-9)
-    rows = len(corners) * bundle.size
+    rows = len(corners) * group.size
     spots = np.repeat(values.reshape(rows, 1, SLOTS), passage.spots, axis=1)
-    each = (np.tile(bundle.group, len(corners)), np.tile(bundle.allowance_mm, len(corners)))
+    each = (np.tile(group, len(corners)), np.tile(allowance_mm, len(corners)))
     steel = Steel(*each, spots, np.empty((rows, passage.spots, 0)), np.empty((rows, 0)))
     return np.asarray(passage.scores(steel).reshape(len(corners), -1).min(axis=0))
