@@ -210,6 +210,8 @@ def test_csr_variants(text, layout, gauged):
         "Member|Item|Original|Max. allowed (%)|Port Reading|Starboard Reading|Dim. P|Dim. S\n||mm||Gauged|Gauged",
         "Member|Item|Original|Max. allowed (%)|Port|Starboard|Port|Starboard\n||mm||Gauged|Gauged|Dim.|Dim.",
         "THICKNESS MEASUREMENT\nMember|Item|Org.|Max Alwb|Gauged||Dim.|||7|8|9|Max\n||||P|S|P|S||1|2|3|4|5|6|7|8",
+        "Member|Item|Thk.|Max. Dim.|Gauged||Diminution\n||||(Port)|(Stb'd)|P|S",
+        "Member|Item|Original 原始|Max Alwb Dim|Gauged 测量值||Diminution\n||||P 左|S 右|P|S",
         "||||Gauged||Diminution\nMember|Item|Original|Permissible diminution|P|S|P|S",
         "Member|Item|Original|Max Alwb Dim|GAUGED THICKNESS AS FOUND AT SURVEY||Diminution\n||||P|S|P|S",
     ],
@@ -219,6 +221,32 @@ def test_firms_word_their_headers_differently(header):
     survey = form(f"{header}\nWeb|7|12|{allowance}|11.1|11.2|0.9|0.8")
     assert found(survey) == [("Web / 7 / P", 11.1, 12, 3), ("Web / 7 / S", 11.2, 12, 3)]
     assert survey.warnings == []
+
+
+@pytest.mark.parametrize(
+    ("titles", "names"),
+    [
+        ("|Forward|||Aft", ("Web / fwd", "Web / aft")),
+        ("|UPPER|||MID", ("Web / upper", "Web / mid")),
+        ("|Fr. 91~92|||Fr. 120", ("Fr. 91-92 / Web", "Fr. 120 / Web")),
+        ("|1st section at Fr.No|||2nd section at Fr.No\n|91~92|||120", ("Fr. 91-92 / Web", "Fr. 120 / Web")),
+        ("|1st section|||2nd section\n|Fr. 91~92|||Fr. 120", ("Fr. 91-92 / Web", "Fr. 120 / Web")),
+        ("", ("Web / set 1", "Web / set 2")),
+    ],
+)
+def test_each_block_keeps_its_own_title_and_original(titles, names):
+    survey = form(f"{titles}\nMember|Org.|Gauged||Org.|Gauged\n||P|S||P|S\nWeb|12|11.1|11.2|14|13.1|13.2")
+    assert [each[:3] for each in found(survey)] == [
+        (f"{names[0]} / P", 11.1, 12),
+        (f"{names[0]} / S", 11.2, 12),
+        (f"{names[1]} / P", 13.1, 14),
+        (f"{names[1]} / S", 13.2, 14),
+    ]
+
+
+def test_numbered_columns_under_one_heading_are_readings_of_one_place():
+    survey = form("Structural member|Original|Gauged|||Diminution\n||1|2|3|mm\nWeb|12|11.1|11.2|11.3|0.9")
+    assert [each[:2] for each in found(survey)] == [("Web", 11.1), ("Web", 11.2), ("Web", 11.3)]
 
 
 HEADER = "STRUCTURAL MEMBER|ITEM|Org. Thk.|Max Alwb Dim|Gauged||Diminution P\n||mm|mm|P|S|mm\n"

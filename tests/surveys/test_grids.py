@@ -57,6 +57,7 @@ def test_excel_xml_keeps_its_gaps():
         (b"", "empty"),
         (b"%PDF-1.7 ...", "a PDF"),
         (bytes(range(256)), "neither text nor a workbook"),
+        ("Point,Gauged\nÄÖÜäöü,1\n".encode() + b"\xe9,2", "row 3: this is not UTF-8"),
         (b"Point,Gauged\n", "no readings"),
         (b"PK\x03\x04 and no more", "damaged"),
         (b"\xd0\xcf\x11\xe0 and no more", "damaged"),

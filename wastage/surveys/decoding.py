@@ -31,7 +31,7 @@ def decode(content: bytes, stated: str | None) -> tuple[str, str, list[Notice]]:
         row = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
     if b"\x00" in content and not encoding:
         return content.decode("latin-1"), "latin-1", []
-    guess = None if encoding else _code_page(content)
+    guess = None if encoding or _is_mostly_utf8(content) else _code_page(content)
     if guess is None:
         fault = f"this is not {encoding or 'UTF-8'} text; save the file as UTF-8, or give its encoding"
         raise InputError([Problem(fault, row=row)])
@@ -42,6 +42,13 @@ def decode(content: bytes, stated: str | None) -> tuple[str, str, list[Notice]]:
         f"{quoted(sample[0] if sample else '')}. If that is wrong, give the encoding."
     )
     return text, guess, [Notice(code="encoding_guessed", message=message)]
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    """Then a few bytes are damaged or were pasted in, and a code page would garble all the rest."""
+    text = content.decode("utf-8", "replace")
+    foreign = len(text) - len(text.encode("ascii", "ignore"))
+    return text.count("\ufffd") < foreign / 4
 
 
 def _unmarked_utf16(content: bytes) -> str | None:

@@ -34,6 +34,7 @@ _SECTION_TITLE = re.compile(
     r"|trans\w* section|section at)\b.*"
 )
 _FRAME = re.compile(r"\b(?:fr|frs|frm|frames?)(?![a-z])[.\s]*(?:numbers?|nos?|nr)?[\s.:#№…_]*(.*)", re.I)
+_FRAMES_ALONE = re.compile(r"(fr\w*[\s.a-z:]*)?(?:\d+(?:\s*[~–/-]\s*\d+)?)?", re.IGNORECASE)
 _GAUGED_HINT = re.compile(r"g[au]{1,2}g|read|meas|actual|\bth[ick]|\but", re.IGNORECASE)
 
 
@@ -73,10 +74,19 @@ def _has_values(row: Row) -> bool:
     return numbers > 0 and (len(headed) < 2 or within >= len(headed))
 
 
+def latin_words(cell: Cell) -> list[str]:
+    """A heading's words, without its translation and without marks such as (b1) or the end of `Stb'd`."""
+    words = [word for word in re.sub(r"\b[a-d] \d\b", "", words_of(cell)).split() if word.isascii()]
+    return words[:1] if len(words) == 2 and words[0] in SIDES and words[1] in ("a", "d", "f") else words
+
+
+def is_subheading(cell: Cell) -> bool:
+    words = latin_words(cell)
+    return isinstance(cell, str) and (set(words) <= SUBHEADING_WORDS if words else "%" in cell)
+
+
 def _is_heading(cell: Cell) -> bool:
-    words = words_of(cell).split()
-    is_subheading = isinstance(cell, str) and (set(words) <= SUBHEADING_WORDS if words else "%" in cell)
-    return is_subheading or meaning_of(cell).role in (*PARTICULARS, "loss") or is_gauged(cell)
+    return is_subheading(cell) or meaning_of(cell).role in (*PARTICULARS, "loss") or is_gauged(cell)
 
 
 def _is_short_heading(cell: Cell) -> bool:
@@ -96,6 +106,21 @@ def block_title(cell: Cell) -> tuple[str, bool]:
     return "", False
 
 
+def with_titles_in_full(row: Row) -> Row:
+    """Above the gauged headings, `Forward | Aft` and `Fr. 60 | Fr. 74` are titles of blocks."""
+    places = [isinstance(cell, str) and words_of(cell) in PLACES.keys() - SIDES.keys() for cell in row]
+    frames = [
+        bool(_FRAMES_ALONE.fullmatch(text_of(cell)) and re.match(r"\D+\d", text_of(cell))) for cell in row
+    ]
+    if sum(places) > 1:
+        return [f"{cell} part" if is_place else cell for cell, is_place in zip(row, places, strict=True)]
+    if sum(frames) > 1 and not any(block_title(cell)[0] for cell in row):
+        return [
+            f"section at {cell}" if is_frame else cell for cell, is_frame in zip(row, frames, strict=True)
+        ]
+    return row
+
+
 def header_rows(grid: Grid, index: int, floor: int) -> range:
     """The whole header round a row that names a gauged column. It starts at `floor` at the earliest."""
     top = bottom = index
@@ -105,19 +130,28 @@ def header_rows(grid: Grid, index: int, floor: int) -> range:
         is_headed = sum(map(_is_short_heading, filled)) > min(1, len(filled) - 1) and any(
             map(_is_heading, filled)
         )
-        if any(block_title(cell)[0] for cell in filled) or (
+        if any(block_title(cell)[0] for cell in with_titles_in_full(row)) or (
             is_headed and not _has_values(row) and not _is_report_title(row)
         ):
             top = upper
-        elif not all(looks_numeric(cell) or _FRAME.match(text_of(cell)) for cell in filled):
+        elif not all(looks_numeric(cell) or _FRAMES_ALONE.fullmatch(text_of(cell)) for cell in filled):
             break
     # Counters and codes may stand to the right of a header, but a number further left is data.
-    reach = max(column for column, cell in enumerate(grid.rows[index]) if is_gauged(cell)) + 3
+    anchor = grid.rows[index]
+    reach = max(column for column, cell in enumerate(anchor) if is_gauged(cell)) + 3
     for lower in range(index + 1, min(index + 6, len(grid.rows))):
         row = grid.rows[lower]
         filled = [cell for cell in row[:reach] if cell != ""]
         is_headed = sum(map(_is_heading, filled)) > 0.4 * len(filled) and any(map(_is_heading, row[1:]))
-        if is_numbering_row(row) or (is_headed and not any(map(looks_numeric, filled))):
+        numbers = [column for column, cell in enumerate(row) if cell != "" and looks_numeric(cell)]
+        counts_gauged = is_numbering_row([row[column] for column in numbers]) and is_gauged(
+            anchor[numbers[0]]
+        )
+        if (
+            is_numbering_row(row)
+            or (counts_gauged and row[0] == "")
+            or (is_headed and not any(map(looks_numeric, filled)))
+        ):
             bottom = lower
         elif filled:
             break

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import product, takewhile
 
 from wastage.surveys.cells import Cell, Grid, Row, text_of
 from wastage.surveys.form_headers import (
@@ -16,7 +17,9 @@ from wastage.surveys.form_headers import (
     gauged_headings,
     header_rows,
     is_gauged,
+    latin_words,
     names_gauged_column,
+    with_titles_in_full,
 )
 from wastage.surveys.headings import meaning_of, unit_of, words_of
 from wastage.surveys.numbers import looks_numeric
@@ -100,6 +103,9 @@ class _Column:
 def _form_at(grid: Grid, index: int, floor: int) -> Form | None:
     header = header_rows(grid, index, floor)
     rows = [grid.rows[row][:MAX_FORM_COLUMNS] for row in header]
+    for depth in range(index - header.start):
+        if not any(block_title(cell)[1] for row in rows[:depth] for cell in row):
+            rows[depth] = with_titles_in_full(rows[depth])
     titles = list(block_titles(rows))
     columns = [_column(column, rows) for column in range(len(rows[0]))]
     merged = {
@@ -109,9 +115,14 @@ def _form_at(grid: Grid, index: int, floor: int) -> Form | None:
         if is_gauged(grid.rows[top][left]) and not block_title(grid.rows[top][left])[0]
         for column in range(left + 1, min(right + 1, len(columns)))
     }
-    groups = _groups(columns, "thickness", merged)
+    groups = _groups(columns, "thickness", merged | _counted_columns(rows, columns), set())
     if any(column.role == "thickness" and meaning_of(column.text).rank == 4 for column in columns):
-        groups = [group for group in groups if meaning_of(group[0].text).rank != 3 or len(group) > 1]
+        vague = [group[0] for group in groups if meaning_of(group[0].text).rank == 3 and len(group) == 1]
+        vague = [column for column in vague if not column.place]
+        groups = [group for group in groups if group[0] not in vague]
+        # On a form, a plain `Thk.` beside `Gauged` is the original thickness.
+        if all(column.role != "original" for column in columns) and any(len(group) > 1 for group in groups):
+            columns = [replace(column, role="original") if column in vague else column for column in columns]
     if not groups or not _is_form(columns, groups, len(header), bool(titles)):
         return None
     ends = [group[0].index for group in groups[1:]] + [len(columns)]
@@ -119,7 +130,7 @@ def _form_at(grid: Grid, index: int, floor: int) -> Form | None:
     starts = [block.gauges[0].source.column for block in blocks]
     _name_blocks(blocks, starts, titles)
     for role in PARTICULARS:
-        found = _groups(columns, role, set())
+        found = _groups(columns, role, set(), {column.index for group in groups for column in group})
         found = [group for group in found if group[0].unit != "%"] or (found if role == "allowance" else [])
         for block, group in zip(blocks, _assign(starts, [g[0].index for g in found]), strict=True):
             if group is not None:
@@ -130,6 +141,19 @@ def _form_at(grid: Grid, index: int, floor: int) -> Form | None:
     labels = _label_columns(grid, header, columns, blocks, starts)
     date = next((Source(c.index, c.text) for c in columns if c.role == "date"), None)
     return Form(header, range(header.stop, len(grid.rows)), [c.text for c in columns], blocks, labels, date)
+
+
+def _counted_columns(rows: list[Row], columns: list[_Column]) -> set[int]:
+    """Those under the 2 and 3 of a gauged heading that spans `1 | 2 | 3`."""
+    counted = set()
+    for row, column in product(rows, columns):
+        if column.role == "thickness":
+            run = takewhile(
+                lambda pair: text_of(pair[1]).removesuffix(".0") == str(pair[0]),
+                enumerate(row[column.index :], 1),
+            )
+            counted |= {column.index + number - 1 for number, _ in run}
+    return counted
 
 
 def _filled_column(grid: Grid, header: range, column: int) -> int:
@@ -150,13 +174,13 @@ def _column(index: int, rows: list[Row]) -> _Column:
         for cell in cells
         if cell not in titled
         and not looks_numeric(cell)
-        and not re.match(r"(?i)fr\w*[\s.a-z:]*\d", str(cell))
+        and not re.match(r"(?i)(fr\w*[\s.a-z:]*)?\d", str(cell))
     ]
     text = " ".join(" ".join(texts).split())
-    words = re.sub(r"\b[a-d] \d\b", "", words_of(text)).split()
+    words = [word for each in texts for word in latin_words(each)]
     places = list(dict.fromkeys(PLACES[word] for word in words if word in PLACES))
     place = "" if {"P", "S"} <= set(places) else " / ".join(places)
-    is_bare = set(words) <= SUBHEADING_WORDS - {"thk", "thickness"}
+    is_bare = (bool(words) or not words_of(text)) and set(words) <= SUBHEADING_WORDS - {"thk", "thickness"}
     role = None if is_bare else meaning_of(text).role
     if role in ("thickness", None) and not is_bare:
         role = "thickness" if any(map(is_gauged, (text, *texts))) else None
@@ -166,10 +190,9 @@ def _column(index: int, rows: list[Row]) -> _Column:
     return _Column(index, text or ("#" if numbered else ""), role, place, unit_of(text), is_bare)
 
 
-def _groups(columns: list[_Column], role: str, merged: set[int]) -> list[list[_Column]]:
+def _groups(columns: list[_Column], role: str, merged: set[int], taken: set[int]) -> list[list[_Column]]:
     """Each heading of this role, with the bare `P` and `S` columns that it spans."""
     groups: list[list[_Column]] = []
-    taken: set[int] = set()
 
     def joins(column: _Column, group: list[_Column]) -> bool:
         if column.index in taken or column.unit == "%":
@@ -251,9 +274,9 @@ def _name_blocks(blocks: list[Block], starts: list[int], titles: list[tuple[int,
     for block, place in zip(blocks, _assign(starts, [column for column, _, _ in titles]), strict=True):
         if place is not None:
             _, block.title, block.is_section = titles[place]
-    names = [(block.title, block.gauges[0].place) for block in blocks]
-    for number, (block, name) in enumerate(zip(blocks, names, strict=True), 1):
-        if names.count(name) > 1:
+    names = [{(block.title, gauge.place) for gauge in block.gauges} for block in blocks]
+    for number, (block, own) in enumerate(zip(blocks, names, strict=True), 1):
+        if sum(bool(own & others) for others in names) > 1:
             block.title = f"{block.title or 'set'} {number}"
 
 

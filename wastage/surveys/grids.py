@@ -55,7 +55,8 @@ def read_grids(content: bytes, encoding: str | None = None, separator: str | Non
     if not text.strip():
         raise InputError("the file is empty")
     if "\x00" in text:
-        raise InputError(f"the file is neither text nor a workbook; {_SAVE_AS}")
+        row = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError(f"the file is neither text nor a workbook (line {row} holds a NUL byte); {_SAVE_AS}")
     if is_markup(text):
         return Book("markup", read_markup(text), encoding, warnings)
     return Book("text", [split_delimited(text, separator)], encoding, warnings)
