@@ -108,6 +108,10 @@ class HullGirder(SteelStructure):
 
     def check(self, evidence: Evidence, request: AnalysisRequest) -> None:
         request.require_method(self.kind, ("importance_sampling", "subset_simulation", "monte_carlo"))
+        if request.method == "monte_carlo" and evidence.campaigns:
+            raise InputError(
+                "monte_carlo gives a hull girder's prior only; use auto or subset_simulation", "/method"
+            )
         if max(request.ages_years or [0]) > MAX_HULL_AGE_YEARS:
             raise InputError(f"a hull girder is assessed up to age {MAX_HULL_AGE_YEARS}", "/ages_years")
         check_steel_evidence(self, evidence)
