@@ -174,6 +174,8 @@ def _campaign_of(document: Any, options: "ReadOptions") -> Campaign:
     defaults = options.model_dump(mode="json", exclude_none=True, include=set(Campaign.model_fields))
     if not isinstance(document, dict):
         raise InputError('a campaign is a JSON object, such as {"date": "2025-01-01", "readings": [...]}')
+    if "kind" in document:
+        raise InputError("this is a structure, where a survey was expected")
     if document.keys() & Dated.model_fields.keys():
         defaults = {name: value for name, value in defaults.items() if name not in Dated.model_fields}
     return parse(Campaign, defaults | document)

@@ -5,7 +5,7 @@ from typing import Any
 
 from models.tables import StructureRow
 from service.report import wording
-from service.report.answer import today
+from service.report.answer import GRAVE_WARNINGS, today
 from service.report.verdict import AVERAGED_KINDS, SOON_YEARS, Standpoint, Tone, is_below, target_pf
 from wastage.kind import SAME_AGE_YEARS
 from wastage.result import CurvePoint
@@ -38,6 +38,9 @@ def standing_of(
     tone, label = _judge(headline, point, present.age_years or 0.0)
     if tone == "good" and structure.kind in AVERAGED_KINDS:
         tone, label = "neutral", f"{label} on average"
+    concerns = [badge for code, (badge, _) in GRAVE_WARNINGS.items() if code in headline.warning_codes]
+    if concerns and tone in ("good", "neutral"):
+        tone, label = "caution", concerns[-1]
     return Standing(
         "neutral" if stale and tone == "good" else tone,
         label,

@@ -1,6 +1,7 @@
 """A result in plain words: is it safe, until when, and where should one look?"""
 
 import datetime as dt
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from statistics import fmean
@@ -33,8 +34,8 @@ _EVENTS = {
     "concrete_slab": "the chance that a point has passed the crack limit (the mean over the slab)",
     "limit_state": "the chance of failure",
 }
-# Warnings that no good beta outweighs, each with its badge and its sentence.
-_GRAVE_WARNINGS = {
+# Warnings that no good beta outweighs, each with its badge and its sentence; the gravest last.
+GRAVE_WARNINGS = {
     "unexplained_readings": ("Check the readings", "The model cannot explain some of the readings."),
     "prior_conflict": ("Check the model", "The readings conflict with the corrosion model that was assumed."),
     "section_modulus_below_limit": (
@@ -79,7 +80,7 @@ def answer_of(structure: BaseStructure, result: Result, on: dt.date | None = Non
                 "Partly below target" if point is standpoint.ahead(curve)[0] else "Partly below target soon"
             )
     codes = {warning.code for warning in result.warnings}
-    for code, (label, sentence) in _GRAVE_WARNINGS.items():
+    for code, (label, sentence) in GRAVE_WARNINGS.items():
         if code in codes:
             sentences.insert(0, sentence)
             concern = label
@@ -89,9 +90,16 @@ def answer_of(structure: BaseStructure, result: Result, on: dt.date | None = Non
 
 
 def most_at_risk(outcome: Outcome, focus: CurvePoint) -> list[ComponentForecast]:
-    """Components by falling probability at the age in focus; ties go by the end of the curve."""
+    """Components by falling probability at the age in focus; ties go to the shorter life."""
     index = outcome.curve.index(focus)
-    return sorted(outcome.components or [], key=lambda item: (-round(item.pf[index], 12), -item.pf[-1]))
+
+    def order(component: ComponentForecast) -> tuple[float, ...]:
+        life = component.remaining_life_years
+        lives = (math.inf if years is None else years for years in (life.median, life.p95))
+        # At either end of the scale, what tells two probabilities apart is noise.
+        return (-min(round(component.pf[index], 12), 0.999), *lives, -component.pf[-1])
+
+    return sorted(outcome.components or [], key=order)
 
 
 def _level(result: Result, focus: CurvePoint, standpoint: Standpoint) -> Iterator[str]:

@@ -58,7 +58,9 @@ def beta(point: Probability) -> str:
     if point.pf >= 1:
         return "−∞"
     bound = reliability_index(point.pf_interval[1])
-    return f">{math.floor(100 * bound) / 100:.2f}" if bound is not None else "∞"
+    if bound is None:
+        return "∞" if point.pf_interval[1] == 0 else "unknown"
+    return f">{math.floor(100 * bound) / 100:.2f}"
 
 
 def pf(point: Probability) -> str:

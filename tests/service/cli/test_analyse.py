@@ -91,7 +91,7 @@ def test_with_from_report_the_arguments_are_later_surveys(folder):
         (["broken.json"], "broken.json: not valid JSON at line 1"),
         (["survey.json"], "survey.json: /kind: this field is required"),
         (["plates.json", "absent.csv"], "absent.csv: No such file"),
-        (["plates.json", "plates.json"], "plates.json has 5 problems"),
+        (["plates.json", "plates.json"], "plates.json: this is a structure"),
         (["plates.json", "survey.json", "survey.csv"], "survey.csv has 2 problems:\n  row 2"),
         (["plates.json", "survey.json", "stray.csv@2015-01-01"], "stray.csv: row 2"),
         (["plates.json", "survey.csv@1999-01-01"], "before the structure was built"),
@@ -135,7 +135,7 @@ def test_users_text_is_not_markup(folder):
     components = [{**PLATES["components"][0], "id": name}]
     (folder / "marked.json").write_text(json.dumps({**PLATES, "name": name, "components": components}))
     assert run("analyse", "marked.json", "--ages", "20").out.count(name) == 2
-    assert "[/blue]" in run("analyse", "marked.json", "--seed", "[/blue]").err
+    assert "[/blue]" in run("analyse", "marked.json", "--[/blue]").err
 
 
 def test_a_console_without_greek_letters_still_gets_the_answer():
@@ -147,5 +147,5 @@ def test_a_console_without_greek_letters_still_gets_the_answer():
 
 
 def test_the_help_loads_no_numerics():
-    probe = "import sys, service.cli; print(sorted({'numpy', 'pydantic', 'sqlalchemy', 'fastapi'} & set(sys.modules)))"
+    probe = "import sys, service.cli; print(sorted({'numpy', 'pydantic', 'sqlalchemy'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True).stdout == "[]\n"

@@ -90,8 +90,11 @@ def test_compare_runs_the_four_models_and_each_can_be_repeated_alone():
 
 def test_compare_prints_and_reports_before_and_after(folder):
     ran = run("compare", "box.json", BOX_SURVEY, "--ages", "20,25", "--seed", "1", "--report", "four.html")
-    assert re.match(r"Box: At age 25 \(2025\), β ranges from [\d.]+ \(classical\) to", ran.out)
-    assert re.search(r"β after the surveys\nAge +independent +weak +strong +classical", ran.out)
+    after = re.search(
+        r"β after the surveys\nAge +independent +weak +strong +classical\n.*\n.*\n +25 (.*)", ran.out
+    )
+    betas = sorted(after[1].split(), key=float)
+    assert re.match(rf"Box: At age 25 \(2025\), β ranges from {betas[0]} \(\w+\) to {betas[-1]} ", ran.out)
     report = (folder / "four.html").read_text(encoding="utf-8")
     assert report.count('aria-label="Reliability index by age"') == 2
     assert report.count('aria-label="Capacity in sagging at age 25 (2025)"') == 2

@@ -14,9 +14,13 @@ from models.columns import utc_now
 from service.operations.keys import revoke_key
 from service.pages import signing
 from service.pages.links import report_path
+from tests.service.cli.running import box_girder
 from tests.service.clients import MARGIN, OBSERVED, PLATES, SURVEY_CSV, UNDEFINED
 
 MARKUP = "<script>alert(1)</script>"
+
+# The pages hold no query of their own, and the operations that they call are tested on both databases.
+pytestmark = pytest.mark.parametrize("service", ["sqlite"], indirect=True)
 
 
 class Person:
@@ -224,6 +228,17 @@ def test_a_failed_analysis_says_why(service, api):
     reason = api.until(job, "failed")["error"]["message"]
     assert reason in Person(service, api.key).read(page_of(job))
     api.post(f"{job}/report-links", 409)
+
+
+def test_a_gauging_plan_is_made_from_the_structures_page(service, api):
+    person = Person(service, api.key)
+    plan = person.submit(f"{page_of(api.create(box_girder()))}/plans", budget="2", age_years="25").url.path
+    readings = api.result(f"/v1{plan}")["gauging"]["readings"]
+    for path in (plan, f"{plan}/report"):
+        assert re.search(
+            f"Gauging 2 locations .* 1 {readings[0]['location']} .* 2 {readings[1]['location']}",
+            person.read(path),
+        )
 
 
 def test_a_link_opens_one_report_until_it_expires_or_its_key_is_revoked(service, api):
