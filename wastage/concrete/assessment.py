@@ -1,15 +1,20 @@
 """The analysis of a slab: choose the estimator, run it, and lay out the curve and the maps."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from wastage.arrays import Floats
 from wastage.concrete.estimates import exact
 from wastage.concrete.model import ConcreteSlab
 from wastage.concrete.notices import model_notices
+from wastage.concrete.posterior import run_posterior
+from wastage.concrete.prior import run_prior
 from wastage.concrete.records import SlabMap
-from wastage.concrete.runs import Run, run_posterior, run_prior
+from wastage.concrete.runs import Run
 from wastage.concrete.setting import prepare
 from wastage.kind import Assessment, Task
+from wastage.methods.estimate import worst_status
 from wastage.result import CurvePoint, Outcome
 
 
@@ -20,16 +25,16 @@ def assess_slab(slab: ConcreteSlab, task: Task) -> Assessment:
     updated = any(campaign.observations for campaign in task.evidence.campaigns)
     run = (run_posterior if updated else run_prior)(setting, task, np.union1d(ages, year_before))
 
-    # Where the model or an inspection leaves no doubt, no sampling error is reported.
-    failed = run.latest_years[:, None] <= run.ages_years
-    certain = failed | (run.earliest_years[:, None] > run.ages_years)
+    failed, certain = run.plan.surely_failed, run.plan.certain
     pf = np.where(certain, failed, run.estimate.pf)
     errors = None if run.estimate.pf_error is None else np.where(certain, 0.0, run.estimate.pf_error)
     means = [
-        exact(float(failed[:, index].mean())) if certain[:, index].all() else estimate
+        exact(float(failed[:, index].mean()))
+        if certain[:, index].all()
+        else replace(estimate, status=worst_status([estimate.status, run.status]))
         for index, estimate in enumerate(run.estimate.means)
     ]
-    places, before = np.searchsorted(run.ages_years, [ages, year_before])
+    places, before = np.searchsorted(run.plan.ages_years, [ages, year_before])
     curve = []
     for age, place, earlier in zip(task.ages_years, places, before, strict=True):
         density, survival = max(means[place].pf - means[earlier].pf, 0.0), 1 - means[earlier].pf
@@ -54,7 +59,7 @@ def _maps(
     slab: ConcreteSlab, run: Run, curve: list[CurvePoint], pf: Floats, errors: Floats | None
 ) -> list[SlabMap]:
     x_m, y_m = (centres.tolist() for centres in slab.cell_centres_m())
-    places = np.searchsorted(run.ages_years, [point.age_years for point in curve])
+    places = np.searchsorted(run.plan.ages_years, [point.age_years for point in curve])
     low, high = (run.tally.share_quantile(probability)[places] for probability in (0.05, 0.95))
 
     def rows(values: Floats, digits: int) -> list[list[float]]:

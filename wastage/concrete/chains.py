@@ -1,12 +1,13 @@
 """Markov chains over the four fields' values at the observed points."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from scipy import linalg, special
 
-from wastage.arrays import Floats
+from wastage.arrays import Floats, Ints
 from wastage.concrete.kernels import (
     COVER,
     DIFFUSION,
@@ -28,22 +29,24 @@ from wastage.threads import map_threads
 CHAINS = 16
 DRAWS_PER_ROUND = 250
 
-_SWEEPS = 8
+_SWEEPS = 6
 _WARM_UP_STEPS = 30
 _HEATS = np.geomspace(1e-6, 0.999, 80)
 _MOST_TRIES = 6
 _WANTED_ESS = 400
 # Site updates in one round, beyond which slow chains are reported instead of being run for longer.
-_MOST_UPDATES = 4e7
+_MOST_WORK = 40_000_000
 
 
 class Chains:
     """Independent chains, started from the prior and cooled onto the posterior."""
 
     def __init__(self, setting: Setting, sites: Sites, rng: np.random.Generator) -> None:
-        self._table, self._sites, self._rngs = setting.observed, sites, rng.spawn(CHAINS)
+        self._table, self.sites, self._rngs = setting.observed, sites, rng.spawn(CHAINS)
         self._steps_per_draw = 1
-        self.updates = 0
+        self.work = 0
+        self.draws = np.empty((CHAINS, DRAWS_PER_ROUND, FIELD_COUNT, sites.count))
+        """The latest round, by chain, draw, field and site."""
         self.correlation = exponential_correlation(
             sites.points_m, sites.points_m, setting.slab.correlation_length_m
         )
@@ -51,43 +54,46 @@ class Chains:
         noise = rng.standard_normal((CHAINS, FIELD_COUNT, sites.count, 1))
         self._values = (self.model.factor @ noise)[..., 0].copy()
 
-    def settle(self, progress: Progress) -> tuple[Floats, Mixing | None]:
-        """Warm up, and give the first round of draws with its diagnosis; None if no value is informed."""
+    def settle(self, progress: Progress) -> Mixing | None:
+        """Warm up and fill `draws`, spacing them until they mix. None if no value is informed."""
         self._refuse_the_impossible()
         self._cool(stage(progress, 0.0, 0.1))
         for _ in range(2):
             self._fit_likeness()
             self._advance(np.ones(_WARM_UP_STEPS), _SWEEPS)
         while True:
-            draws = self.draw(DRAWS_PER_ROUND, stage(progress, 0.2, 1.0))
-            if not self._sites.informed.any():
-                return draws, None
-            mixed = mixing(self._watched(draws))
-            updates = CHAINS * DRAWS_PER_ROUND * self._steps_per_draw * _SWEEPS * max(self._sites.count, 20)
-            growth = min(math.ceil(1.5 * _WANTED_ESS / mixed.ess.min()) + 1, 8, int(_MOST_UPDATES / updates))
+            self.redraw(stage(progress, 0.2, 1.0))
+            if not self.sites.informed.any():
+                return None
+            mixed = mixing(self._watched())
+            growth = min(
+                math.ceil(1.5 * _WANTED_ESS / mixed.ess.min()) + 1, 8, _MOST_WORK // self._round_work
+            )
             if (mixed.converged and mixed.ess.min() >= _WANTED_ESS) or growth < 2:
-                return draws, mixed
+                return mixed
             self._steps_per_draw *= growth
             self._fit_likeness()
 
-    def draw(self, count: int, progress: Progress) -> Floats:
-        """The next draws, by chain, draw, field and site."""
-        draws = np.empty((CHAINS, count, *self._values.shape[1:]))
-        for part in np.array_split(np.arange(count), min(count, 10 * self._steps_per_draw)):
+    def redraw(self, progress: Progress) -> None:
+        """Replace `draws` by the next round."""
 
-            def run(chain: int, indices: np.ndarray = part) -> None:
-                for index in indices:
-                    self._move(chain, np.ones(self._steps_per_draw), _SWEEPS)
-                    draws[chain, index] = self._values[chain]
+        def run(indices: Ints, chain: int) -> None:
+            for index in indices:
+                self._move(chain, np.ones(self._steps_per_draw), _SWEEPS)
+                self.draws[chain, index] = self._values[chain]
 
-            map_threads(run, range(CHAINS))
-            progress((part[-1] + 1) / count)
-        self.updates += CHAINS * count * self._steps_per_draw * _SWEEPS * self._sites.count
-        return draws
+        for indices in np.array_split(np.arange(DRAWS_PER_ROUND), 25):
+            map_threads(partial(run, indices), range(CHAINS))
+            progress((indices[-1] + 1) / DRAWS_PER_ROUND)
+        self.work += self._round_work
+
+    @property
+    def _round_work(self) -> int:
+        return CHAINS * DRAWS_PER_ROUND * self._steps_per_draw * _SWEEPS * self.sites.cost
 
     def misfits(self, values: Floats) -> Floats:
         """By row and site: each measurement's miss in units of its error, as rows padded with zeros."""
-        data, logs = self._sites.data, log_values(self._table, values)
+        data, logs = self.sites.data, log_values(self._table, values)
         counts = np.diff(data.first_chloride)
         owners = np.repeat(np.arange(len(counts)), counts)
         reach, content, weight = data.chlorides.T
@@ -99,20 +105,20 @@ class Chains:
 
     def _move(self, chain: int, heats: Floats, sweeps: int) -> None:
         advance_chain(
-            self._table, self._sites.data, self.model, self._values[chain], heats, sweeps, self._rngs[chain]
+            self._table, self.sites.data, self.model, self._values[chain], heats, sweeps, self._rngs[chain]
         )
 
     def _advance(self, heats: Floats, sweeps: int) -> None:
         map_threads(lambda chain: self._move(chain, heats, sweeps), range(CHAINS))
 
-    def _watched(self, draws: Floats) -> Floats:
+    def _watched(self) -> Floats:
         """The informed values, and each field's mean over its sites, which is the slowest to mix."""
-        informed = self._sites.informed
+        informed, draws = self.sites.informed, self.draws
         means = [draws[:, :, field, used].mean(axis=-1) for field, used in enumerate(informed) if used.any()]
         return np.concatenate([draws[:, :, informed], np.stack(means, axis=-1)], axis=-1)
 
     def _prior_model(self) -> SiteModel:
-        count, informed = self._sites.count, self._sites.informed
+        count, informed = self.sites.count, self.sites.informed
         precision, factor = np.empty((2, FIELD_COUNT, count, count))
         for field, used in enumerate(informed):
             covariance = np.where(np.outer(used, used), self.correlation, np.eye(count))
@@ -124,7 +130,7 @@ class Chains:
     def _refuse_the_impossible(self) -> None:
         earliest, latest = possible_years(self._table)
         problems = []
-        for item in (item for group in self._sites.sightings for item in group):
+        for item in (item for group in self.sites.sightings for item in group):
             cracked, age_years = item.observation.cracked, item.age_years or 0.0
             if cracked is True and age_years < earliest:
                 when = f"before age {earliest:.4g}" if earliest < 1e4 else "at any age"
@@ -145,44 +151,48 @@ class Chains:
                 if not (broken := list(self._broken_sites())):
                     return
                 self._advance(_HEATS[-1:].repeat(10), 0)
-        x_m, y_m = self._sites.points_m[broken[0]]
+        x_m, y_m = self.sites.points_m[broken[0]]
         raise AnalysisError(
             f"no state of the slab was found that agrees with the crack observations at x = {x_m:g} m, "
             f"y = {y_m:g} m; check them against their neighbours, and the slab's current and rust law"
         )
 
     def _broken_sites(self) -> Iterator[int]:
-        data = self._sites.data
+        data = self.sites.data
         for values in self._values:
             years = failure_years(self._table, values)
             yield from np.flatnonzero((years <= data.sound_until_years) | (years > data.cracked_by_years))
 
     def _fit_likeness(self) -> None:
         """Linearise each site's data about the chains' mean."""
-        centre, step = self._values.mean(axis=0), 0.02
-        residuals = self._residuals(centre)
-        jacobian = np.array(
-            [
-                (self._residuals(centre + nudge) - self._residuals(centre - nudge)) / (2 * step)
-                for nudge in step * np.eye(FIELD_COUNT)[:, :, None]
-            ]
-        )
+        centre = self._values.mean(axis=0)
+        residuals, jacobian = self._residuals(centre), _gradient(self._residuals, centre)
         curvature = np.einsum("frs,grs->sfg", jacobian, jacobian)
         slope = np.einsum("sfg,gs->sf", curvature, centre) - np.einsum("frs,rs->sf", jacobian, residuals)
         own = np.einsum("fss->sf", self.model.precision)[:, :, None] * np.eye(FIELD_COUNT)
         values, vectors = np.linalg.eigh(curvature + own)
+        factor = vectors / np.sqrt(np.maximum(values, 1.0))[:, None, :]
+        normals = _gradient(lambda points: np.log(failure_years(self._table, points)), centre)
+        rotation, _ = np.linalg.qr(np.einsum("sfa,fs->sa", factor, normals)[:, :, None], mode="complete")
         self.model = self.model._replace(
             curvature=np.ascontiguousarray(curvature),
             slope=np.ascontiguousarray(slope),
-            step_factor=np.ascontiguousarray(vectors / np.sqrt(np.maximum(values, 1.0))[:, None, :]),
+            step_factor=np.ascontiguousarray(factor @ rotation),
         )
 
     def _residuals(self, values: Floats) -> Floats:
         """The misfits, and one more row: a crack that opened between two visits acts as a measured age."""
-        data = self._sites.data
+        data = self.sites.data
         timed = (data.sound_until_years > 0) & (data.cracked_by_years < np.inf)
         first, last = np.log(data.sound_until_years[timed]), np.log(data.cracked_by_years[timed])
         log_years = np.clip(np.log(failure_years(self._table, values)[timed]), first - 1, last + 1)
         row = np.zeros(len(timed))
         row[timed] = (log_years - (first + last) / 2) / np.maximum((last - first) / 2.5, 1e-5)
         return np.vstack([self.misfits(values), row])
+
+
+def _gradient(function: Callable[[Floats], Floats], values: Floats) -> Floats:
+    """Central differences of a function that treats each site apart, with the field as a new first index."""
+    step = 0.02
+    nudges = step * np.eye(FIELD_COUNT)[:, :, None]
+    return np.array([(function(values + nudge) - function(values - nudge)) / (2 * step) for nudge in nudges])

@@ -1,5 +1,6 @@
 """Whether evidence makes sense for a slab."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
 
 MAX_SITES = 1000
 MAX_OBSERVATIONS = 20_000
+MAX_AT_ONE_SITE = 500
 
 _MEASUREMENTS = ("cover_mm", "chloride_kg_per_m3", "cracked")
 _LARGEST = {"cover_mm": 1000.0, "chloride_kg_per_m3": 500.0, "depth_mm": 2000.0}
@@ -118,7 +120,12 @@ def _contradictions(seen: list[Sighting]) -> Iterator[Problem]:
 def _overall_problems(slab: "ConcreteSlab", seen: list[Sighting]) -> Iterator[str]:
     if slab.lost_variance == "dropped":
         yield "a truncated field is too smooth to fit point observations; set lost_variance to restored"
-    if (sites := len({item.site_mm for item in seen})) > MAX_SITES:
-        yield f"a slab takes observations at up to {MAX_SITES:,} distinct points, and these are at {sites:,}"
+    sites = Counter(item.site_mm for item in seen)
+    if len(sites) > MAX_SITES:
+        yield f"a slab takes up to {MAX_SITES:,} distinct observed points, and there are {len(sites):,}"
+    [((x_mm, y_mm), most)] = sites.most_common(1)
+    if most > MAX_AT_ONE_SITE:
+        place = f"({x_mm / 1000:g}, {y_mm / 1000:g})"
+        yield f"one point takes up to {MAX_AT_ONE_SITE} observations, and {place} has {most:,}"
     if len(seen) > MAX_OBSERVATIONS:
         yield f"a slab takes up to {MAX_OBSERVATIONS:,} observations, and there are {len(seen):,}"

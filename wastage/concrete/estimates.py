@@ -41,13 +41,22 @@ def by_counting(tally: FieldTally, precision: Precision, worth: float) -> SlabEs
 
 
 def by_lines(tally: FieldTally, lines: LineTally, precision: Precision, worth: float) -> SlabEstimate:
-    """Count where a cell failed often enough, and take the lines' estimate elsewhere."""
-    counted = tally.failures.sum(axis=0) >= _ENOUGH_TO_COUNT
-    groups = (
-        np.where(counted, failures * CHAINS / tally.samples, lines.estimates(chain))
-        for chain, failures in enumerate(tally.failures)
-    )
-    return _from_groups(groups, tally.samples * worth, precision)
+    """In each cell, follow the lines until failures are common, and from then on count the survivors."""
+    # A line is worth about a quarter of a counted failure.
+    enough = np.maximum(_ENOUGH_TO_COUNT, lines.per_chain * CHAINS / 4)[:, None]
+    all_failures = tally.failures.sum(axis=0)
+
+    def joined(chain: int) -> Floats:
+        # The other chains decide where to change over: a count that chose itself would be too high.
+        rare = all_failures - tally.failures[chain] < enough
+        lined, counted = lines.estimates(chain), tally.failures[chain] / (tally.samples / CHAINS)
+        last_lined, last_counted = (
+            np.max(values * rare, axis=1, keepdims=True) for values in (lined, counted)
+        )
+        since = (counted - last_counted) / np.maximum(1 - last_counted, 1e-12)
+        return np.where(rare, lined, last_lined + (1 - last_lined) * since)
+
+    return _from_groups(map(joined, range(CHAINS)), tally.samples * worth, precision)
 
 
 def by_extrapolation(
@@ -82,8 +91,7 @@ def _from_groups(groups: Iterable[Floats], independent_samples: float, precision
         total, squares = total + group, squares + group**2
         means.append(group.mean(axis=0))
     cell_errors = np.sqrt(np.maximum(squares - total**2 / CHAINS, 0.0) / (CHAINS * (CHAINS - 1)))
-    # A cell that changes estimator from one age to the next could otherwise step down.
-    pf = np.maximum.accumulate(np.minimum(total / CHAINS, 1.0), axis=1)
+    pf = np.minimum(total / CHAINS, 1.0)
     errors = np.std(means, axis=0, ddof=1) / math.sqrt(CHAINS)
     unseen = min(3 / independent_samples, 1.0)
     estimates: list[Estimate] = []

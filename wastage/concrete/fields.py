@@ -1,10 +1,12 @@
 """Samples of the whole slab, before or after the observations, and the count of what fails in them."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
-from wastage.arrays import Floats
+from wastage.arrays import Floats, Ints
 from wastage.concrete.chains import CHAINS, Chains
 from wastage.concrete.kernels import FIELD_COUNT, failure_years
 from wastage.concrete.setting import Setting
@@ -63,19 +65,19 @@ class FieldTally:
         self.failures = np.zeros((CHAINS, cells, len(ages_years)), dtype=np.int32)
         self.extents = np.zeros((len(ages_years), cells + 1), dtype=np.int64)
         """By age: how many samples had each number of failed cells."""
-        self.log_years: list[np.ndarray] = []
+        self.log_years: list[NDArray[np.float32]] = []
         """With `keep_years`: blocks of ln of the age at failure, by cell and sample."""
 
     def add(
         self, per_group: int, progress: Progress, given: tuple[Conditioning, Floats] | None = None
     ) -> None:
         """Sample the prior, or, `given` draws at the sites by chain, one slab for each draw."""
-        batch = max(1, _BATCH_VALUES // self._setting.slab.cell_count)
+        batch = max(1, _BATCH_VALUES // max(self.failures.shape[1:]))
         for start in range(0, per_group, batch):
             part = slice(start, min(start + batch, per_group))
             for first in range(0, CHAINS, _GROUPS_AT_ONCE):
                 groups = range(first, first + _GROUPS_AT_ONCE)
-                found = map_threads(lambda group, part=part: self._sample(group, part, given), groups)
+                found = map_threads(partial(self._sample, part, given), groups)
                 for group, years in zip(groups, found, strict=True):
                     self._count(group, years)
                 progress((start + (part.stop - start) * groups.stop / CHAINS) / per_group)
@@ -86,7 +88,7 @@ class FieldTally:
         below = np.cumsum(self.extents, axis=1) < probability * self.samples
         return np.asarray(below.sum(axis=1) / self._setting.slab.cell_count)
 
-    def _sample(self, group: int, part: slice, given: tuple[Conditioning, Floats] | None) -> Floats:
+    def _sample(self, part: slice, given: tuple[Conditioning, Floats] | None, group: int) -> Floats:
         """Ages at failure, by sample and cell."""
         setting, rng, count = self._setting, self._rngs[group], part.stop - part.start
         normals = np.zeros((FIELD_COUNT, count, setting.slab.cell_count))
@@ -110,7 +112,7 @@ class FieldTally:
         (count, cells), slots = years.shape, len(self._ages_years) + 1
         first_failed = np.searchsorted(self._ages_years, years)
 
-        def failed_by_age(owners: np.ndarray, size: int) -> np.ndarray:
+        def failed_by_age(owners: Ints, size: int) -> Ints:
             new = np.bincount((owners * slots + first_failed).ravel(), minlength=size * slots)
             return np.cumsum(new.reshape(size, slots)[:, :-1], axis=1)
 

@@ -75,7 +75,8 @@ class SiteModel(NamedTuple):
     slope: Floats
     """By site: b."""
     step_factor: Floats
-    """By site: the factor of its covariance given the other sites and the likeness."""
+    """By site: the factor of its covariance given the other sites and the likeness. Of its columns, only
+    the first changes the age at failure, to first order."""
 
 
 class Line(NamedTuple):
@@ -108,7 +109,7 @@ def _log_value(table: Table, field: int, normal: float) -> float:
     return _mix(table.logs[field, node], table.logs[field, node + 1], share)
 
 
-@compiled
+@inlined
 def _failure_years(table: Table, point: Point) -> float:
     excess = _log_value(table, SURFACE, point[SURFACE]) - table.log_critical
     if excess <= 1e-12:
@@ -182,7 +183,7 @@ def distances_to_failure(table: Table, starts: Floats, direction: Floats, age_ye
 
 @compiled
 def _log_likelihood(table: Table, data: SiteData, site: int, point: Point, heat: float) -> float:
-    """With `heat` below 1 the measurements count for less, and a crack observation may be broken at a price."""
+    """With `heat` below 1 measurements count for less, and a crack observation can be broken at a price."""
     total = 0.0
     sound, cracked = data.sound_until_years[site], data.cracked_by_years[site]
     if sound > 0 or cracked < np.inf:
@@ -190,7 +191,7 @@ def _log_likelihood(table: Table, data: SiteData, site: int, point: Point, heat:
         if not sound < years <= cracked:
             if heat >= 1:
                 return -np.inf
-            total -= 1e4 * heat * math.log(max(sound / years, years / cracked))
+            total -= 1e4 * heat / (1 - heat) * math.log(max(sound / years, years / cracked))
     if data.cover_weight[site] > 0:
         miss = math.exp(_log_value(table, COVER, point[COVER])) - data.cover_mm[site]
         total -= heat * (miss * data.cover_weight[site]) ** 2 / 2
@@ -226,34 +227,40 @@ def _reflect_sites(
     table: Table, data: SiteData, model: SiteModel, values: Floats, likelihoods: Floats, rng: Generator
 ) -> None:
     """Mirror each site about its conditional mean under the likeness, and accept by the true likelihood."""
-    pull, noise, proposal = np.empty(FIELD_COUNT), np.empty(FIELD_COUNT), np.empty(FIELD_COUNT)
+    pull, moves, proposal = np.empty(FIELD_COUNT), np.empty(FIELD_COUNT), np.empty(FIELD_COUNT)
     for site in range(len(likelihoods)):
         stiffest = 1.0
         for f in range(FIELD_COUNT):
             own = model.precision[f, site, site]
-            pull[f] = own * _conditional_mean(model, values, f, site) + model.slope[site, f]
+            pull[f] = own * (_conditional_mean(model, values, f, site) - values[f, site])
+            pull[f] += model.slope[site, f]
+            for g in range(FIELD_COUNT):
+                pull[f] -= model.curvature[site, f, g] * values[g, site]
             stiffest = max(stiffest, own)
         # The more a site is tied to its neighbours, the nearer the step comes to a pure reflection.
         keep = 0.25 / math.sqrt(stiffest) - 1
-        for f in range(FIELD_COUNT):
-            noise[f] = math.sqrt(1 - keep**2) * rng.standard_normal()
-            for g in range(FIELD_COUNT):
-                noise[f] += (1 - keep) * model.step_factor[site, g, f] * pull[g]
-        for f in range(FIELD_COUNT):
-            proposal[f] = keep * values[f, site]
-            for g in range(FIELD_COUNT):
-                proposal[f] += model.step_factor[site, f, g] * noise[g]
-        likelihood = _log_likelihood(table, data, site, _point(proposal), 1.0)
-        gain = likelihood - likelihoods[site]
-        for f in range(FIELD_COUNT):
-            gradient = model.slope[site, f]
-            for g in range(FIELD_COUNT):
-                gradient -= model.curvature[site, f, g] * (proposal[g] + values[g, site]) / 2
-            gain -= gradient * (proposal[f] - values[f, site])
-        if gain > -rng.exponential():
-            likelihoods[site] = likelihood
+        for axis in range(FIELD_COUNT):
+            moves[axis] = math.sqrt(1 - keep**2) * rng.standard_normal()
             for f in range(FIELD_COUNT):
-                values[f, site] = proposal[f]
+                moves[axis] += (1 - keep) * model.step_factor[site, f, axis] * pull[f]
+        # A crack observation often refuses the first axis. Trying it apart lets the other three carry on.
+        split = 1 if data.sound_until_years[site] > 0 or data.cracked_by_years[site] < np.inf else 0
+        for part in range(1 - split, 2):
+            for f in range(FIELD_COUNT):
+                proposal[f] = values[f, site]
+                for axis in range(split * part, FIELD_COUNT if part else 1):
+                    proposal[f] += model.step_factor[site, f, axis] * moves[axis]
+            likelihood = _log_likelihood(table, data, site, _point(proposal), 1.0)
+            gain = likelihood - likelihoods[site]
+            for f in range(FIELD_COUNT):
+                gradient = model.slope[site, f]
+                for g in range(FIELD_COUNT):
+                    gradient -= model.curvature[site, f, g] * (proposal[g] + values[g, site]) / 2
+                gain -= gradient * (proposal[f] - values[f, site])
+            if gain >= 0 or gain > -rng.exponential():
+                likelihoods[site] = likelihood
+                for f in range(FIELD_COUNT):
+                    values[f, site] = proposal[f]
 
 
 @compiled

@@ -10,7 +10,6 @@ from wastage.concrete.chains import CHAINS, Chains
 from wastage.concrete.fields import Conditioning
 from wastage.concrete.kernels import FIELD_COUNT, TOWARDS_FAILURE, Line, failure_years, walk_lines
 from wastage.concrete.setting import Setting
-from wastage.concrete.sites import Sites
 from wastage.progress import Progress
 from wastage.threads import map_threads
 
@@ -29,15 +28,14 @@ class LineTally:
     def __init__(
         self,
         setting: Setting,
-        sites: Sites,
         chains: Chains,
         conditioning: Conditioning,
         ages_years: Floats,
         pf_floor: float,
     ) -> None:
-        self._setting, self._sites, self._chains, self._conditioning = setting, sites, chains, conditioning
-        self._ages_years = ages_years
-        # Lines run well past the floor, so that the first age below it still gets an estimate to bound the rest.
+        self._setting, self._chains, self._conditioning = setting, chains, conditioning
+        self._sites, self._ages_years = chains.sites, ages_years
+        # Lines run well past the floor, so that an age below it still gets an estimate to bound the rest.
         self._depth = 9.0 - math.log(min(pf_floor, 1e-6))
         self._aim_distance = -0.75 * float(special.ndtri(min(pf_floor, 1e-6)))
         values, vectors = np.linalg.eigh(chains.model.curvature)
@@ -45,7 +43,7 @@ class LineTally:
         self._rows = vectors[self._owners, :, ranks] * np.sqrt(values[self._owners, ranks])[:, None]
         gram = self._rows @ self._rows.T * chains.correlation[np.ix_(self._owners, self._owners)]
         self._gram = linalg.cho_factor(gram + np.eye(len(gram)) * (1 + 1e-12 * gram.diagonal()))
-        self._sums = np.zeros((CHAINS, setting.slab.cell_count, len(ages_years)), dtype=np.float32)
+        self._sums = np.zeros((CHAINS, setting.slab.cell_count, len(ages_years)), dtype=float)
         self._aims = np.full((setting.slab.cell_count, FIELD_COUNT), np.nan)
         self.per_chain = np.zeros(setting.slab.cell_count, dtype=np.int64)
 
@@ -53,20 +51,20 @@ class LineTally:
         """By cell and age."""
         return np.asarray(self._sums[chain] / self.per_chain[:, None])
 
-    def add(self, draws: Floats, per_chain: Ints, rng: np.random.Generator, progress: Progress) -> None:
+    def add(self, per_chain: Ints, rng: np.random.Generator, progress: Progress) -> None:
         """Walk this many more lines in each cell, through draws picked at random from each chain."""
-        site_means = draws.mean(axis=(0, 1))
+        site_means = self._chains.draws.mean(axis=(0, 1))
         wanted = np.flatnonzero(per_chain)
         for start in range(0, len(wanted), _CELLS_AT_ONCE):
             cells = wanted[start : start + _CELLS_AT_ONCE]
             lines = self._lines(cells, site_means, rng)
             jobs = zip(cells, lines, rng.spawn(len(cells)), strict=True)
-            map_threads(lambda job: self._walk(job[0], job[1], draws, int(per_chain[job[0]]), job[2]), jobs)
+            map_threads(lambda job: self._walk(job[0], job[1], int(per_chain[job[0]]), job[2]), jobs)
             progress((start + len(cells)) / len(wanted))
         self.per_chain += per_chain
 
-    def _walk(self, cell: int, line: Line, draws: Floats, per_chain: int, rng: np.random.Generator) -> None:
-        slots = len(self._ages_years) + 1
+    def _walk(self, cell: int, line: Line, per_chain: int, rng: np.random.Generator) -> None:
+        slots, draws = len(self._ages_years) + 1, self._chains.draws
         order = np.resize(rng.permutation(draws.shape[1]), per_chain)
         for start in range(0, per_chain, _LINES_AT_ONCE):
             picks = order[start : start + _LINES_AT_ONCE]

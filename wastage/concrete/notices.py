@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wastage.arrays import Floats
+from wastage.arrays import Bools
 from wastage.concrete.chains import Chains
 from wastage.concrete.kernels import COVER, TENSILE
 from wastage.concrete.model import SlabFields
@@ -26,8 +26,8 @@ def model_notices(setting: Setting) -> list[Notice]:
     if setting.terms < slab.cell_count:
         kept = setting.expansion.variance_kept(setting.terms)
         messages["variance_dropped"] = (
-            f"The {setting.terms} terms keep {kept.mean():.0%} of the variance ({kept.min():.0%} in the worst "
-            "cell) and the rest is dropped, so small probabilities come out too small."
+            f"The {setting.terms} terms keep {kept.mean():.0%} of the variance ({kept.min():.0%} in the "
+            "worst cell) and the rest is dropped, so small probabilities come out too small."
         )
     if slab.rust.law == "parabolic":
         messages["slow_rust_law"] = (
@@ -84,7 +84,7 @@ def _cylinder_messages(setting: Setting) -> dict[str, str]:
     return messages
 
 
-def evidence_notices(sites: Sites, chains: Chains, draws: Floats, mixed: Mixing | None) -> list[Notice]:
+def evidence_notices(sites: Sites, chains: Chains, mixed: Mixing | None) -> list[Notice]:
     messages = {}
     seen = [item for group in sites.sightings for item in group]
     if assumed := sum(item.error_std is None and item.observation.cracked is None for item in seen):
@@ -94,9 +94,9 @@ def evidence_notices(sites: Sites, chains: Chains, draws: Floats, mixed: Mixing 
         )
     if (idle := ~sites.informed.any(axis=0)).any():
         messages["observation_without_effect"] = (
-            f"What was measured at {_places(sites, idle)} changes nothing: the slab gives it as a fixed number."
+            f"What was seen at {_places(sites, idle)} changes nothing: no random field bears on it."
         )
-    means = draws.mean(axis=(0, 1))
+    means = chains.draws.mean(axis=(0, 1))
     # Each value is judged against the prior, and against what its neighbours lead one to expect.
     precision = chains.model.precision
     jumps = np.einsum("fst,ft->fs", precision, means) / np.sqrt(np.einsum("fss->fs", precision))
@@ -108,12 +108,12 @@ def evidence_notices(sites: Sites, chains: Chains, draws: Floats, mixed: Mixing 
         )
     if mixed is not None and not mixed.converged:
         messages["chains_not_mixed"] = (
-            f"The chains did not mix (R-hat {mixed.r_hat.max():.3g}, effective size {mixed.ess.min():.0f}), so "
-            "the posterior cannot be relied on. Larger errors or fewer near-identical points help."
+            f"The chains did not mix (R-hat {mixed.r_hat.max():.3g}, effective size {mixed.ess.min():.0f}), "
+            "so the posterior cannot be relied on. Larger errors or fewer near-identical points help."
         )
     return [Notice(code=code, message=text) for code, text in messages.items()]
 
 
-def _places(sites: Sites, chosen: np.ndarray) -> str:
+def _places(sites: Sites, chosen: Bools) -> str:
     listed = [f"({x_m:g}, {y_m:g})" for x_m, y_m in sites.points_m[chosen]]
     return ", ".join(listed[:5]) + (f" and {len(listed) - 5} more points" if len(listed) > 5 else "")

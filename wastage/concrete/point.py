@@ -57,7 +57,11 @@ def point_probabilities(
     # From old to young, so that each direction starts from that of a likelier failure.
     for index in reversed(range(len(ages_years))):
         age = float(ages_years[index])
-        direction = _aim(table, age, aiming * nodes[-1], direction)
+        # After a long step in age that direction may miss failure altogether, which the diagonal cannot.
+        direction = max(
+            (_aim(table, age, aiming * nodes[-1], start) for start in (direction, TOWARDS_FAILURE / 2)),
+            key=lambda aimed: _log_pf(table, age, aiming, aimed, nodes[-1]).mean(),
+        )
         count = min(_FIRST_LINES, most)
         while True:
             points = np.hstack([normals[:, :count] for normals in replicates])
@@ -119,7 +123,7 @@ def _scale_nodes(scales: Floats) -> Floats:
 
 
 def _over_scales(log_pfs: list[Floats], nodes: Floats, scales: Floats) -> Floats:
-    """By scale and replicate. Beta times the scale is nearly the distance to failure, so it is very smooth."""
+    """By scale and replicate. Beta times the scale is nearly the distance to failure, and so is smooth."""
     if len(nodes) == 1:
         return np.broadcast_to(np.exp(np.minimum(log_pfs[0], 0.0)), (len(scales), REPLICATES))
     distances = -special.ndtri_exp(np.minimum(log_pfs, -1e-300)) * nodes[:, None]

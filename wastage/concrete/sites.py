@@ -28,6 +28,11 @@ class Sites:
     def count(self) -> int:
         return len(self.points_m)
 
+    @property
+    def cost(self) -> int:
+        """About how much work one pass over the data is, in units of one site's, overheads included."""
+        return self.count + len(self.data.chlorides) // 4 + 10
+
 
 def gather_sites(slab: ConcreteSlab, evidence: Evidence) -> Sites:
     by_place: dict[tuple[int, int], list[Sighting]] = {}
