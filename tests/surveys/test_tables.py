@@ -213,6 +213,7 @@ def test_what_is_passed_over_or_assumed_is_said(text, code, count):
         ("Point,Start date,End date,Gauged\nA,2020-01-01,2021-01-01,12", "could each be the date", 1, 3),
         ("Point,Original,Loss\nA,12,1", "recognised as the thickness", 1, None),
         ("Point,Min thickness\nA,12", "recognised as the thickness", 1, None),
+        ("Point,Original,Allowance %,Gauged\nA,12,1e-300,11", "no allowance", 2, 3),
         ("Point,Age,Gauged\nA,2015,12", "not an age", 2, 2),
     ],
 )

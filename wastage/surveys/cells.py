@@ -18,6 +18,7 @@ Cell = str | float | dt.date
 Row = list[Cell]
 Merge = tuple[tuple[int, int], tuple[int, int]]
 
+_MAX_CELL_CHARACTERS = 1000
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff\ud800-\udfff]")
 _ODD_SPACE = re.compile(r" *(?:[^\S ]|[\x00-\x1f\x7f])[\s\x00-\x1f\x7f]*")
 
@@ -72,9 +73,10 @@ def text_of(cell: Cell) -> str:
     """A cell as one line of text; the number 12.0 is `12`."""
     if not isinstance(cell, str):
         return cell.isoformat() if isinstance(cell, dt.date) else f"{cell:.15g}"
+    cell = cell[:_MAX_CELL_CHARACTERS]
     if cell.isascii() and cell.isprintable():
         return cell
-    return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _INVISIBLE.sub("", cell[:2000]))).strip()
+    return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _INVISIBLE.sub("", cell))).strip()
 
 
 def quoted(cell: Cell) -> str:

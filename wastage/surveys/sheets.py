@@ -20,6 +20,7 @@ from wastage.surveys.options import ReadOptions
 # The fields of a `Reading`.
 Fields = dict[str, Any]
 
+_LEAST_MM = 1e-5
 _RANGES_MM = {"error": (0.001, 100.0)}
 _FIELD_OF_ROLE = {
     "original": "original_mm",
@@ -215,7 +216,7 @@ class TableCells:
             self._first_bare = self._first_bare or (row, source.column)
         elif unit is None and used != "mm":
             self._foreign = cell
-        low, high = _RANGES_MM.get(role, (1e-6, 1000.0))
+        low, high = _RANGES_MM.get(role, (_LEAST_MM, 1000.0))
         if low <= value <= high:
             self._sound_lengths[cell, unit, role] = value
             return value
@@ -267,7 +268,7 @@ class TableCells:
                 if value is not None:
                     found[name] = value
         original, minimum = found.get("original_mm"), found.pop("minimum", None)
-        if minimum and original and minimum < original:
+        if minimum and original and minimum < original - _LEAST_MM:
             found.setdefault("allowance_mm", round(original - minimum, 9))
         elif minimum:
             found.setdefault("renewal_thickness_mm", minimum)
@@ -286,7 +287,7 @@ class TableCells:
             return None
         if not percent:
             return None
-        if not 0 < percent < 100:
+        if not 0.001 <= percent < 100:
             self._complain(row, source.column, f"{quoted(cell)} is no allowance in percent", "allowance")
         elif original_mm is None:
             self.remark("column_ignored", row, source.column, "a percentage needs the original thickness")

@@ -47,7 +47,9 @@ class _TableReader:
         sources = {role: [heading.source for heading in group] for role, group in table.chosen.items()}
         self.cells = TableCells(grid, harvest, dates, table.rows, sources)
         last = grid.rows[max(table.rows.start, table.rows.stop - 10) : table.rows.stop]
-        titles = grid.rows[: table.top_row][:50] + [row for row in last if not any(map(looks_numeric, row))]
+        titles = grid.rows[: min(table.top_row, 50)] + [
+            row for row in last if not any(map(looks_numeric, row))
+        ]
         self.sources = self.cells.with_units(sources, header, unit_in_titles(titles))
         self.single = {role: group[0] for role, group in self.sources.items() if group}
         # An empty or free-text column after a thickness hides a split number from the count of fields.
