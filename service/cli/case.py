@@ -23,7 +23,7 @@ from wastage.analysis import check
 from wastage.documents import decode_json
 from wastage.errors import InputError
 from wastage.evidence import Campaign, Dated, Evidence, Renewal
-from wastage.inputs import parse
+from wastage.inputs import parse, printable
 from wastage.kind import BaseStructure
 from wastage.planning.records import Plan
 from wastage.records import Notice
@@ -43,6 +43,10 @@ class Survey:
     sha256: str
     campaign: Campaign
     file: "SurveyFile | None" = None
+
+    @property
+    def name(self) -> str:
+        return _name_of(self.source)
 
 
 @dataclass(frozen=True)
@@ -65,12 +69,12 @@ class Case:
         return [Path(source) for source in (self.structure_source, *sources)]
 
     def sources(self, reader: ReaderFlags) -> list[tuple[str, str]]:
-        """For a report. Folders are left out, since reports are passed on."""
-        rows = [("Structure from", Path(self.structure_source).name)]
-        rows += [(f"SHA-256 of {Path(item.source).name}", item.sha256) for item in self.surveys]
-        rows += [("Renewals from", Path(source).name) for source in dict(self.renewals)]
+        """Where the inputs came from, for a report."""
+        rows = [("Structure from", _name_of(self.structure_source))]
+        rows += [(f"SHA-256 of {item.name}", item.sha256) for item in self.surveys]
+        rows += [("Renewals from", _name_of(source)) for source in dict(self.renewals)]
         options = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in reader.given.items())
-        return [*rows, ("Surveys read with", options)]
+        return [*rows, ("Surveys read with", printable(options, 2000))]
 
     @cached_property
     def reviews(self) -> "list[CampaignReview]":
@@ -94,9 +98,10 @@ class Case:
         """Those of reading and reviewing the files. Raises `InputError` if one does not fit the structure."""
         found = list(self.notices)
         for survey, review in zip(self.surveys, self.reviews, strict=True):
-            notices = [*(survey.file.warnings if survey.file else ()), *review.warnings]
-            name = Path(survey.source).name
-            found += [Notice(code=item.code, message=f"{name}: {item.message}") for item in notices]
+            # The analysis reviews the evidence as a whole itself, but knows nothing of verdicts.
+            of_verdicts = [notice for notice in review.warnings if notice.code == "limit_differs"]
+            notices = [*(survey.file.warnings if survey.file else ()), *of_verdicts]
+            found += [Notice(code=item.code, message=f"{survey.name}: {item.message}") for item in notices]
         return found
 
     @contextmanager
@@ -115,7 +120,7 @@ class Case:
 def with_warnings(result: Run, warnings: Sequence[Notice]) -> Run:
     """The analysis has the last word on anything that both it and the review of a survey noticed."""
     known = {notice.code for notice in result.warnings}
-    more = [notice for notice in warnings if notice.code not in known]
+    more: list[Notice] = [notice for notice in warnings if notice.code not in known]
     return result.model_copy(update={"warnings": [*result.warnings, *more]})
 
 
@@ -157,18 +162,6 @@ def _path_and_options(argument: str, reader: ReaderFlags) -> "tuple[Path, ReadOp
         ) from None
 
 
-def _read_table(path: Path, options: "ReadOptions") -> "tuple[SurveyFile, str]":
-    """What the reader made of the file, and the file's SHA-256."""
-    from wastage.surveys.grids import MAX_FILE_BYTES
-    from wastage.surveys.reader import read_survey
-
-    with path.open("rb") as stream:
-        # One byte too many is enough for the reader to refuse it.
-        content = stream.read(MAX_FILE_BYTES + 1)
-    with about(path):
-        return read_survey(content, path.name, options), hashlib.sha256(content).hexdigest()
-
-
 def _campaign_of(document: Any, options: "ReadOptions") -> Campaign:
     """A campaign's own fields stand; the options fill those that it leaves out."""
     defaults = options.model_dump(mode="json", exclude_none=True, include=set(Campaign.model_fields))
@@ -182,18 +175,28 @@ def _campaign_of(document: Any, options: "ReadOptions") -> Campaign:
 
 
 def _load_survey(argument: str, reader: ReaderFlags) -> Survey:
+    from wastage.surveys.grids import MAX_FILE_BYTES
+    from wastage.surveys.reader import read_survey
+
     path, options = _path_and_options(argument, reader)
     if is_inline(argument):
-        with about("the inline survey"):
-            campaign = _campaign_of(decode_json(argument), options)
-        return Survey(
-            "the inline survey", hashlib.sha256(argument.encode(errors="replace")).hexdigest(), campaign
-        )
-    if path.suffix.lower() in DOCUMENT_SUFFIXES:
-        content = path.read_bytes()
-        with about(path):
-            campaign = _campaign_of(decode_document(path, content), options)
-        return Survey(str(path), hashlib.sha256(content).hexdigest(), campaign)
-    file, sha256 = _read_table(path, options)
-    with about(path):
-        return Survey(str(path), sha256, file.campaign(), file)
+        source, content = "the inline survey", argument.encode(errors="replace")
+        with about(source):
+            return Survey(source, _sha256(content), _campaign_of(decode_json(content), options))
+    with path.open("rb") as stream, about(path):
+        # One byte too many is enough for the reader to refuse a table.
+        content = stream.read(MAX_FILE_BYTES + 1)
+        if path.suffix.lower() in DOCUMENT_SUFFIXES or content[:1000].lstrip().startswith(b"{"):
+            content += stream.read()
+            return Survey(str(path), _sha256(content), _campaign_of(decode_document(path, content), options))
+        file = read_survey(content, path.name, options)
+        return Survey(str(path), _sha256(content), file.campaign(), file)
+
+
+def _sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _name_of(source: str) -> str:
+    """Without its folder, since results and reports are passed on."""
+    return printable(Path(source).name)

@@ -49,7 +49,7 @@ def read(
         document["warnings"] = [warning.model_dump() for warning in warnings]
         files.print_json(document | ({"review": review.model_dump(mode="json")} if review else {}))
     else:
-        terminal.say(f"{Path(loaded.source).name}: {describe.campaign_sentence(campaign)}", "bold")
+        terminal.say(f"{loaded.name}: {describe.campaign_sentence(campaign)}", "bold")
         if review and (verdicts := describe.verdicts_sentence(review)):
             terminal.say(verdicts)
         for table in describe.understood_tables(campaign, file, review, LISTED):

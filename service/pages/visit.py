@@ -169,6 +169,8 @@ async def _admit_anyone(request: Request) -> Guest:
     guest = await run_in_threadpool(_recognise, request)
     if request.method == "POST":
         await _read_form(guest, max_files=0)
+    elif guest.caller is not None:
+        request.app.state.rate_limit.spend(guest.caller.tenant_id)
     return guest
 
 
