@@ -12,6 +12,7 @@ from itertools import cycle
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from sqlalchemy import insert, select
 
@@ -20,6 +21,7 @@ from models.tables import Job
 from tests.service.clients import ENDLESS, MARGIN, NEVER_FAILS, Api
 from tests.service.processes import Installation
 from tests.service.servers import eventually, new_database, new_queue
+from workers.settings import Settings
 
 CLIENTS = 20
 LOAD_SECONDS = 8
@@ -32,7 +34,8 @@ def installation(database: str, celery: bool) -> Iterator[Installation]:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         url = stack.enter_context(new_database(database, folder))
         queue = stack.enter_context(new_queue()) if celery else {}
-        yield stack.enter_context(Installation(folder, url, job_slots=2, threads=1, **queue))
+        settings = {"job_slots": 2, "threads": 1, "job_niceness": Settings().job_niceness, **queue}
+        yield stack.enter_context(Installation(folder, url, **settings))
 
 
 @contextmanager
@@ -61,8 +64,8 @@ def round_trips_seconds(api: Api, structure: str) -> list[float]:
     return seconds[1:]
 
 
-def reads_under_load_ms(site: Installation, api: Api, structure: str) -> list[float]:
-    """Clients that never pause, while two jobs compute."""
+def reads_under_load_ms(site: Installation, api: Api, structure: str) -> tuple[list[float], float]:
+    """Clients that never pause, while two jobs compute: each read's time, and the API's CPU time a read."""
     finished = f"/v1/analyses/{api.items('/v1/analyses')[0]['id']}"
     heavy = api.create(NEVER_FAILS)
     running = [api.queue(heavy, **ENDLESS) for _ in range(2)]
@@ -79,12 +82,15 @@ def reads_under_load_ms(site: Installation, api: Api, structure: str) -> list[fl
                 latencies.append(read_ms(next(turns)))
         return latencies
 
+    server = psutil.Process(site.api.popen.pid)
+    cpu_seconds = sum(server.cpu_times()[:2])
     with ThreadPoolExecutor(CLIENTS) as pool:
         latencies = [each for some in pool.map(client, range(CLIENTS)) for each in some]
+    cpu_ms = 1000 * (sum(server.cpu_times()[:2]) - cpu_seconds) / len(latencies)
     assert len(api.items("/v1/analyses", state="running")) == 2
     for job in waiting + running:
         api.post(f"{job}/cancel")
-    return latencies
+    return latencies, cpu_ms
 
 
 def fill_to(site: Installation, count: int) -> None:
@@ -126,11 +132,11 @@ def measure(site: Installation) -> None:
         f"  small job, POST to result: median {statistics.median(trips):.2f} s, "
         f"worst {max(trips):.2f} s (target 1 s)"
     )
-    reads = reads_under_load_ms(site, api, structure)
+    reads, cpu_ms = reads_under_load_ms(site, api, structure)
     p50, p99 = np.percentile(reads, [50, 99])
     print(
         f"  reads by {CLIENTS} clients while 2 jobs compute: p99 {p99:.0f} ms (target 100 ms), "
-        f"median {p50:.0f} ms, {len(reads) / LOAD_SECONDS:.0f} a second"
+        f"median {p50:.0f} ms, {len(reads) / LOAD_SECONDS:.0f} a second, {cpu_ms:.1f} ms of CPU each"
     )
     pages = {}
     for count in (1_000, 10_000):

@@ -2,11 +2,13 @@
 
 import zlib
 
-from sqlalchemy import insert, select
+from sqlalchemy import bindparam, insert, select
 from sqlalchemy.orm import Session
 
 from models.columns import new_id
 from models.tables import Blob
+
+_BY_ID = select(Blob.packed).where(Blob.id == bindparam("id"))
 
 
 def pack(content: bytes) -> bytes:
@@ -21,4 +23,4 @@ def store(session: Session, packed: bytes) -> str:
 
 
 def fetch(session: Session, blob_id: str) -> bytes:
-    return zlib.decompress(session.execute(select(Blob.packed).where(Blob.id == blob_id)).scalar_one())
+    return zlib.decompress(session.connection().execute(_BY_ID, {"id": blob_id}).scalar_one())

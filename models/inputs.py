@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict
-from sqlalchemy import select, update
+from sqlalchemy import bindparam, select, update
 from sqlalchemy.orm import Session
 
 from models import blobs
@@ -14,6 +14,10 @@ from models.tables import CampaignRow, Job, JobType, RenewalRow, StructureRow, S
 from wastage.version import __version__
 
 Evidential = TypeVar("Evidential", CampaignRow, RenewalRow)
+
+_DOCUMENT_ID = select(StructureVersion.document_id).filter_by(
+    structure_id=bindparam("structure_id"), version=bindparam("version")
+)
 
 
 class Inputs(BaseModel):
@@ -73,7 +77,8 @@ def fetch_documents(session: Session, inputs: Inputs) -> Documents:
 
 
 def fetch_structure_document(session: Session, structure_id: str, version: int) -> bytes:
-    return blobs.fetch(session, session.get_one(StructureVersion, (structure_id, version)).document_id)
+    found = session.connection().execute(_DOCUMENT_ID, {"structure_id": structure_id, "version": version})
+    return blobs.fetch(session, found.scalar_one())
 
 
 def fetch_order(session: Session, job: Job) -> Order:

@@ -23,9 +23,9 @@ from tests.service.servers import DATABASES, OwnRedis, eventually, new_database
 
 SETTINGS = {"job_slots": 2, "lease_seconds": 5, "threads": 1, "webhook_allowed_networks": "127.0.0.1"}
 VICTIMS = ("child", "worker", "api", "redis")
-# A few tenths of a second each, so that most kills find jobs in mid-run.
+# About a fifth of a second each, so that most kills find jobs in mid-run.
 STRUCTURE = {**MARGIN, "expression": "R - S + 2"}
-REQUEST = {"method": "monte_carlo", "target_cov": 0.01}
+REQUEST = {"method": "monte_carlo", "target_cov": 0.012}
 
 
 def kill(victim, site, redis, rng):
@@ -55,10 +55,10 @@ def run_with_kills(site, redis, api, job_count, kill_count, rng):
     for number, victim in enumerate(victims):
         for seed in range(job_count * number // kill_count, job_count * (number + 1) // kill_count):
             seeds[api.queue(structure, **REQUEST, seed=seed).rpartition("/")[2]] = seed
-        eventually(
-            lambda: any(job["progress"] < 1 for job in api.items("/v1/analyses", state="running")), "a job"
-        )
-        time.sleep(rng.uniform(0, 1.5))
+        # Paced by the work done, so that a slow machine does not take every kill on the same few jobs.
+        left = rng.randint(3, 3 + job_count // kill_count)
+        eventually(lambda left=left: len(unfinished(api)) <= left, "jobs to end")
+        time.sleep(rng.uniform(0, 0.1))
         print(f"kill {number + 1:2}: {victim}, with {len(unfinished(api))} jobs unfinished", flush=True)
         kill(victim, site, redis, rng)
     eventually(lambda: not unfinished(api), "every job to end", seconds=60 + 10 * job_count)

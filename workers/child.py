@@ -19,7 +19,7 @@ _NOT_ITS_BUSINESS = ("WASTAGE_DATABASE_URL", "WASTAGE_BROKER_URL", "PGPASSWORD")
 
 
 class Child:
-    def __init__(self) -> None:
+    def __init__(self, niceness: int) -> None:
         inherited = {name: value for name, value in os.environ.items() if name not in _NOT_ITS_BUSINESS}
         self._process = subprocess.Popen(
             COMMAND,
@@ -29,6 +29,9 @@ class Child:
             # Ctrl-C is for the supervisor, which hands the job back before it ends this process.
             process_group=0,
         )
+        # So that the API stays quick while every core computes.
+        with suppress(psutil.Error, OSError, ValueError):
+            psutil.Process(self.pid).nice(min(psutil.Process().nice() + niceness, 19))
         self._exchange: threading.Thread | None = None
         self.progress = 0.0
 

@@ -24,7 +24,6 @@ from workers.headline import Headline, headline_of
 from workers.messages import Done, Failed, Work, failure
 
 PROGRESS_PAUSE_SECONDS = 0.1
-NICENESS = 10
 MAX_MESSAGE_LENGTH = 2000
 
 
@@ -72,8 +71,6 @@ def main() -> None:
     # Whatever a library prints must not get among the answers.
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    if hasattr(os, "nice"):
-        os.nice(NICENESS)
     inbox: queue.SimpleQueue[Work] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(sys.stdin.buffer, inbox), daemon=True).start()
     sending = threading.Lock()

@@ -32,6 +32,7 @@ class Settings(BaseSettings):
     queue_name: str = Field("wastage", pattern=r"^[\w.-]+$")
 
     job_slots: int = Field(2, ge=1, le=256)
+    job_niceness: int = Field(10, ge=0, le=19)
     lease_seconds: float = Field(30, ge=1, le=86_400)
     sweep_seconds: Seconds = 1
     max_attempts: int = Field(5, ge=1)

@@ -40,7 +40,7 @@ class Supervisor:
 
     def warm_up(self) -> None:
         """Start one compute process now, so that the first job need not wait for its imports."""
-        self._idle.put(Child())
+        self._idle.put(Child(self._settings.job_niceness))
 
     def drain(self) -> None:
         """Run jobs, one after the other, until none is waiting."""
@@ -137,7 +137,7 @@ class Supervisor:
             while not (child := self._idle.get_nowait()).alive:
                 child.kill()
         except queue.Empty:
-            return Child()
+            return Child(self._settings.job_niceness)
         return child
 
     def _put_back(self, child: Child, reusable: bool) -> None:

@@ -160,8 +160,8 @@ async def _accept(request: Request) -> Call:
 
 
 def _caller(backend: Backend, secret: str) -> Caller | None:
-    with backend.session() as session:
-        return authenticate(session, secret)
+    with backend.database.engine.connect() as connection:
+        return authenticate(connection, secret)
 
 
 async def _read_form(request: Request, call: Call) -> list[tuple[str, str]]:

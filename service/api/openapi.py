@@ -9,6 +9,7 @@ from typing import Any
 
 from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
+from fastapi.routing import APIRoute
 from pydantic import BaseModel, TypeAdapter
 
 from models.paging import DEFAULT_LIMIT, MAX_LIMIT
@@ -102,6 +103,9 @@ def file_response(*media_types: str) -> dict[int | str, Json]:
 
 
 def build_openapi(app: FastAPI) -> Json:
+    for route in app.routes:
+        if isinstance(route, APIRoute):
+            route.operation_id = route.name
     document = get_openapi(
         title=app.title, version=app.version, description=app.description, routes=app.routes
     )

@@ -1,9 +1,10 @@
 """Who is calling, what they may see, and the record of what they changed."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, TypeVar
 
-from sqlalchemy import select
+from sqlalchemy import Select, bindparam, select
 from sqlalchemy.orm import Session
 
 from models.columns import is_id
@@ -30,10 +31,17 @@ class Caller:
 
 def owned(session: Session, caller: Caller, table: type[Mine], row_id: str, what: str) -> Mine:
     """The one way to fetch by an id that a client sent."""
-    row = session.get(table, row_id) if is_id(row_id) else None
-    if row is None or row.tenant_id != caller.tenant_id:
+    values = {"id": row_id, "tenant_id": caller.tenant_id}
+    row: Mine | None = session.scalar(_by_id(table), values) if is_id(row_id) else None
+    if row is None:
         raise not_found(what)
     return row
+
+
+@cache
+def _by_id(table: type[Owned]) -> Select[Any]:
+    # Built once: making the statement takes longer than running it.
+    return select(table).filter_by(id=bindparam("id"), tenant_id=bindparam("tenant_id"))
 
 
 def audit(

@@ -115,7 +115,9 @@ class Service:
     """The application in this process. Jobs run only while `http` is entered."""
 
     def __init__(self, database_url, **settings):
-        self.backend = Backend(Settings(database_url=database_url, broker_url=None, **settings))
+        self.backend = Backend(
+            Settings(database_url=database_url, broker_url=None, job_niceness=0, **settings)
+        )
         self.app = create_app(self.backend)
         self.http = TestClient(self.app)
 

@@ -19,6 +19,8 @@ WASTAGE = (sys.executable, "-P", "-m", "service.cli")
 
 
 def environment_with(**settings):
+    # On a busy machine, jobs at their usual low priority would hardly move.
+    settings = {"job_niceness": 0, **settings}
     # Dozens of processes start, so they are left to cache their bytecode.
     dropped = ("WASTAGE_", "PYTHONDONTWRITEBYTECODE")
     inherited = {name: value for name, value in os.environ.items() if not name.startswith(dropped)}

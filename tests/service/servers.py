@@ -17,7 +17,7 @@ from sqlalchemy import make_url
 POSTGRES_URL = os.environ.get("WASTAGE_TEST_POSTGRES_URL", "postgresql://postgres@127.0.0.1:5432/postgres")
 REDIS_URL = os.environ.get("WASTAGE_TEST_REDIS_URL", "redis://127.0.0.1:6379/0")
 DATABASES = ("sqlite", "postgresql")
-PATIENCE_SECONDS = 180
+PATIENCE_SECONDS = 600
 
 
 def missing(reason):

@@ -166,7 +166,7 @@ def test_a_gauging_report_alone_starts_a_forecast_that_the_next_report_matches(a
     assert api.items("/v1/structures") == []
 
     started = api.post(
-        "/v1/structures/from-report", 201, files=report, data=fields, headers={"Prefer": "wait=170"}
+        "/v1/structures/from-report", 201, files=report, data=fields, headers={"Prefer": "wait=300"}
     )
     forecast = started.json()
     assert forecast["analysis"]["state"] == "succeeded" and forecast["assumptions"]

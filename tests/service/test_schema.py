@@ -41,6 +41,7 @@ def stored_ids(api, receiver):
         "campaign_id": campaign,
         "renewal_id": renewal,
         "webhook_id": webhook,
+        "path.index": 0,
         "delivery_id": api.items(f"/v1/webhooks/{webhook}/deliveries")[0]["id"],
     }
     return ids, {collection: path.rpartition("/")[2] for collection, path in jobs.items()}
@@ -48,7 +49,7 @@ def stored_ids(api, receiver):
 
 def configuration(ids, jobs, spare_ids):
     def table(selector, parameters):
-        pairs = ", ".join(f"{name} = {json.dumps(value)}" for name, value in parameters.items())
+        pairs = ", ".join(f"{json.dumps(name)} = {json.dumps(value)}" for name, value in parameters.items())
         return f"[[operations]]\n{selector}\nparameters = {{ {pairs} }}\n"
 
     # What archives, replaces or deletes gets resources of its own, and leaves the others usable.

@@ -21,8 +21,8 @@ def started(monkeypatch):
     """Every compute process that the test's supervisors start."""
     pids, start = [], child.Child.__init__
 
-    def recording(self):
-        start(self)
+    def recording(self, niceness):
+        start(self, niceness)
         pids.append(self.pid)
 
     monkeypatch.setattr(child.Child, "__init__", recording)
