@@ -7,7 +7,6 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from wastage.corrosion.gaugings import assumed_error_notices
 from wastage.corrosion.parts import SteelStructure
@@ -16,14 +15,16 @@ from wastage.evidence import ErrorOptions, Evidence
 from wastage.inputs import parse
 from wastage.kind import SAME_AGE_YEARS, Assessment, BaseStructure, Task
 from wastage.methods.estimate import worst_status
-from wastage.progress import Progress, silent, stage
+from wastage.progress import Progress, rising, stage
 from wastage.records import Diagnostics, Notice
 from wastage.request import MAX_SEED, AnalysisRequest
-from wastage.result import Outcome, Result
+from wastage.result import Outcome, Result, first_age_below
 from wastage.stepwise import join_steps
 from wastage.structure import parse_structure
 from wastage.surveys.duplicates import without_duplicates
+from wastage.surveys.review import review_evidence
 from wastage.surveys.timeline import date_problems, item_count, known_by, survey_ages_years
+from wastage.threads import single_threaded_blas
 from wastage.version import __version__
 
 _STATUS_ADVICE = {
@@ -47,15 +48,10 @@ def analyse(
     structure = structure if isinstance(structure, BaseStructure) else parse_structure(structure)
     evidence, request = parse(Evidence, evidence or {}), parse(AnalysisRequest, request or {})
     check(structure, evidence, request)
-    evidence, warnings = without_duplicates(structure, evidence)
-    survey_ages = survey_ages_years(structure, evidence)
-    ages = request.ages_years or structure.default_ages_years(max(survey_ages, default=0.0))
-    seed = secrets.randbelow(MAX_SEED) if request.seed is None else request.seed
-    request = request.model_copy(update={"ages_years": ages, "seed": seed})
-
-    report = _rising(progress or silent)
-    # A threaded BLAS splits its sums by thread count, and would fight our own threads for the cores.
-    with threadpool_limits(limits=1, user_api="blas"):
+    evidence, request, warnings = prepare(structure, evidence, request)
+    ages = request.ages_years or []
+    report = rising(progress)
+    with single_threaded_blas():
         prior, steps = _assess(structure, evidence, request, ages, report)
     assessments = [prior, *(step for step in steps if step is not prior)]
     prior_outcome = _with_target(_qualified(prior), request.target_beta)
@@ -64,7 +60,6 @@ def analyse(
         posterior = _with_target(join_steps([_qualified(step) for step in steps], ages), request.target_beta)
     curves = {"prior": prior_outcome.curve, "posterior": posterior.curve if posterior else []}
 
-    warnings += assumed_error_notices(evidence)
     warnings += [notice for assessment in assessments for notice in assessment.warnings]
     for name, curve in curves.items():
         for status, advice in _STATUS_ADVICE.items():
@@ -78,11 +73,11 @@ def analyse(
         name=structure.name,
         method=assessments[-1].method,
         updating=assessments[-1].updating,
-        seed=seed,
+        seed=request.seed or 0,
         pf_meaning=structure.pf_meaning,
         target_beta=request.target_beta,
         first_age_below_target_years=(posterior or prior_outcome).first_age_below_target_years,
-        survey_ages_years=survey_ages,
+        survey_ages_years=survey_ages_years(structure, evidence),
         renewal_ages_years=sorted({structure.age_of(renewal) or 0.0 for renewal in evidence.renewals}),
         prior=prior_outcome,
         posterior=posterior,
@@ -109,6 +104,18 @@ def check(structure: BaseStructure, evidence: Evidence, request: AnalysisRequest
         problems += error.problems
     if problems:
         raise InputError(dict.fromkeys(problems))
+
+
+def prepare(
+    structure: BaseStructure, evidence: Evidence, request: AnalysisRequest
+) -> tuple[Evidence, AnalysisRequest, list[Notice]]:
+    """Checked evidence less its duplicates, the request with ages and seed, and warnings on the evidence."""
+    evidence, warnings = without_duplicates(structure, evidence)
+    last_survey_years = max(survey_ages_years(structure, evidence), default=0.0)
+    ages = request.ages_years or structure.default_ages_years(last_survey_years)
+    seed = secrets.randbelow(MAX_SEED) if request.seed is None else request.seed
+    warnings += assumed_error_notices(evidence) + review_evidence(structure, evidence)
+    return evidence, request.model_copy(update={"ages_years": ages, "seed": seed}), warnings
 
 
 def _assess(
@@ -158,14 +165,8 @@ def _qualified(assessment: Assessment) -> Outcome:
 
 
 def _with_target(outcome: Outcome, target_beta: float | None) -> Outcome:
-    if target_beta is None:
-        return outcome
-    below = (
-        point.age_years
-        for point in outcome.curve
-        if (point.pf >= 1 if point.beta is None else point.beta < target_beta)
-    )
-    return outcome.model_copy(update={"first_age_below_target_years": next(below, None)})
+    below = first_age_below(outcome.curve, target_beta)
+    return outcome.model_copy(update={"first_age_below_target_years": below})
 
 
 def _combine(diagnostics: list[Diagnostics], seconds: float) -> Diagnostics:
@@ -182,14 +183,3 @@ def _combine(diagnostics: list[Diagnostics], seconds: float) -> Diagnostics:
         chains=min(known("chains"), default=None),
         draws=min(known("draws"), default=None),
     )
-
-
-def _rising(progress: Progress) -> Progress:
-    highest = 0.0
-
-    def report(share: float) -> None:
-        nonlocal highest
-        highest = max(highest, float(share))
-        progress(highest)
-
-    return report

@@ -28,13 +28,20 @@ class CurvePoint(Probability):
     density: float | None = omitted_if_none()
     """Of a cumulative curve: the probability of failing in the year that ends at this age."""
     hazard: float | None = omitted_if_none()
-    """`density`, given survival to the start of that year."""
+    """`density` over the chance of surviving to this age."""
     point_in_time_pf: float | None = omitted_if_none()
     """Of plating whose loss fluctuates: the chance of being past the limit at this very age."""
     cumulative_pf: float | None = omitted_if_none()
     """Of a hull girder: collapse in this year or any earlier one."""
     cumulative_cov: float | None = omitted_if_none()
     modes: dict[Mode, ModePoint] | None = omitted_if_none()
+
+
+def first_age_below(curve: list[CurvePoint], target_beta: float | None) -> float | None:
+    if target_beta is None:
+        return None
+    below = (point for point in curve if (point.pf >= 1 if point.beta is None else point.beta < target_beta))
+    return next((point.age_years for point in below), None)
 
 
 class Outcome(Record):

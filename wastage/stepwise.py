@@ -16,6 +16,10 @@ def join_steps(steps: list[Outcome], ages_years: list[float]) -> Outcome:
     for field in _LISTS_BY_AGE:
         by_age = {item.age_years: item for step in steps for item in getattr(step, field) or []}
         update[field] = [by_age[age] for age in ages_years if age in by_age] or None
+    shown = {
+        (item.age_years, item.mode): item for step in steps for item in step.capacity_distributions or []
+    }
+    update["capacity_distributions"] = [shown[key] for key in sorted(shown)] or None
     if last.components is not None:
         source = {
             point.age_years: (step.components or [], place)

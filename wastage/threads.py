@@ -7,7 +7,10 @@ Callers cut work into pieces that do not depend on the thread count, so neither 
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import AbstractContextManager
+from typing import Any, TypeVar, cast
+
+from threadpoolctl import threadpool_limits
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -32,3 +35,8 @@ def map_threads(work: Callable[[Item], Value], items: Iterable[Item]) -> list[Va
         return [work(item) for item in pending]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(work, pending))
+
+
+def single_threaded_blas() -> AbstractContextManager[Any]:
+    """A threaded BLAS splits its sums by thread count, and would fight our own threads for the cores."""
+    return cast(AbstractContextManager[Any], threadpool_limits(limits=1, user_api="blas"))
