@@ -81,7 +81,7 @@ class Blocks:
         """The place, at a shared level, that each variable belongs to."""
         if level == OUTSIDE:
             return np.zeros_like(self._example)
-        return self.likelihood.field.layout.levels[level][0][self._example]
+        return np.asarray(self.likelihood.field.layout.levels[level][0][self._example])
 
     def dense(self, matrix: Any) -> Floats:
         """The diagonal blocks of a sparse matrix, flattened one after another."""

@@ -71,8 +71,8 @@ def prior_conflict_notices(likelihood: Likelihood, rng: np.random.Generator) -> 
         ]
         if cases:
             message = (
-                f"The readings conflict with the prior: they show {word} loss than the corrosion model expects "
-                f"in {_listed(cases)}. {consequence}: review the corrosion groups."
+                f"The readings conflict with the prior: they show {word} loss than the corrosion model "
+                f"expects in {_listed(cases)}. {consequence}: review the corrosion groups."
             )
             notices.append(Notice(code="prior_conflict", message=message))
     return notices
@@ -90,7 +90,7 @@ def _regions(likelihood: Likelihood, piece: Ints) -> tuple[list[str], sparse.csr
 
 
 def _normal_score(seen: Floats, draws: Floats) -> Floats:
-    """How many standard deviations out, extending the draws' tail as a lognormal's, or a normal's if lighter."""
+    """How many standard deviations out, extending the draws' tail as a lognormal's, or else a normal's."""
     low2, low1, median, high1, high2 = np.quantile(draws, special.ndtr(np.arange(-2.0, 3.0)), axis=0)
     side = np.where(seen > median, 1.0, -1.0)
     first = np.maximum(np.where(side > 0, high1 - median, median - low1), 1e-9)
@@ -111,8 +111,8 @@ def _extreme_parts(likelihood: Likelihood, draws: Floats) -> list[Notice]:
     order = np.argsort(-depth)
     extreme = field.measured_pieces[order[depth[order] > _EXTREME_VARIABLE]]
     message = (
-        f"The readings conflict with the prior at {_locations(likelihood, extreme)}: they need corrosion that "
-        "the model all but rules out. Check those readings, or widen the corrosion group."
+        f"The readings conflict with the prior at {_locations(likelihood, extreme)}: they need corrosion "
+        "that the model all but rules out. Check those readings, or widen the corrosion group."
     )
     return [Notice(code="prior_conflict", message=message)] if extreme.size else []
 
@@ -128,9 +128,9 @@ def _misfits(likelihood: Likelihood, draws: Floats) -> list[Notice]:
     notices = []
     if count and square > max(_POOR_MEAN_SQUARE, special.chdtri(count, 1e-4) / count):
         message = (
-            f"The readings scatter about the fitted model {np.sqrt(square):.1f} times as widely as their stated "
-            "error, so the posterior is too sure of itself. Raise error_std_mm, use error_model student_t, or "
-            "choose another loss law or dependence model."
+            f"The readings scatter about the fitted model {np.sqrt(square):.1f} times as widely as their "
+            "stated error, so the posterior is too sure of itself. Raise error_std_mm, use error_model "
+            "student_t, or choose another loss law or dependence model."
         )
         notices.append(Notice(code="poor_fit", message=message))
     miss = np.abs(residuals.mean(axis=0)) * (links[:, kernels.KIND] <= kernels.STUDENT_T)

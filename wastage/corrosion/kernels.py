@@ -248,9 +248,7 @@ def energies_by_piece(laws: LawTables, observed: Observed, pieces: Ints, x: Floa
     """By row of `x`, for each of `pieces`."""
     energies, no_gradient, no_detail = np.empty((x.shape[0], pieces.size)), np.empty(0), np.empty((0, 0))
     for row in range(x.shape[0]):
-        _piece_energies(
-            laws, observed, pieces, np.int64(0), pieces.size, x[row], energies[row], no_gradient, no_detail
-        )
+        _piece_energies(laws, observed, pieces, 0, pieces.size, x[row], energies[row], no_gradient, no_detail)
     return energies
 
 
@@ -258,9 +256,7 @@ def energies_by_piece(laws: LawTables, observed: Observed, pieces: Ints, x: Floa
 def linearise(laws: LawTables, observed: Observed, pieces: Ints, x: Floats) -> Floats:
     """The `detail` of `_piece_energies`."""
     detail = np.zeros((observed.links.shape[0], SLOTS + 3))
-    _piece_energies(
-        laws, observed, pieces, np.int64(0), pieces.size, x, np.empty(pieces.size), np.empty(0), detail
-    )
+    _piece_energies(laws, observed, pieces, 0, pieces.size, x, np.empty(pieces.size), np.empty(0), detail)
     return detail
 
 
@@ -441,7 +437,7 @@ def shift_sweep(
     """A Metropolis step along each direction, in which a shared variable moves and those below it follow."""
     trial, no_gradient, no_detail = np.empty(chain.energies.size), np.empty(0), np.empty((0, 0))
     for index in range(scales.size):
-        # Steps of nearly one length waste fewer tries than normal ones (Yang and Rodriguez's Bactrian kernel).
+        # Steps of nearly one length waste fewer tries than normal ones, most of which are short.
         amount = scales[index] * (1 + 0.3 * rng.standard_normal()) * (1 if rng.random() < 0.5 else -1)
         length = 0.0
         for entry in range(whitened.starts[index], whitened.starts[index + 1]):

@@ -87,6 +87,8 @@ class Observations:
     def _add_fluctuations(self, structure: SteelStructure, pieces: Pieces, builder: NetworkBuilder) -> None:
         processes = [law.fluctuation for law in structure.corrosion.values()]
         fluctuates = np.array([process is not None for process in processes])[pieces.group[self.piece]]
+        # A finding tests the depth of corrosion, not the fluctuation about it.
+        fluctuates &= self.links[:, kernels.KIND] <= kernels.STUDENT_T
         for rows in split_by(self.piece[fluctuates], np.flatnonzero(fluctuates)):
             if process := processes[pieces.group[self.piece[rows[0]]]]:
                 ages, place = np.unique(self.age_years[rows], return_inverse=True)

@@ -144,8 +144,9 @@ class _ByHmc(Posterior):
             self.status = "stalled" if r_hat > MAX_R_HAT else "precision_not_met"
             message = (
                 f"The posterior chains have not converged: R-hat is {r_hat:.3g} (it should be at most "
-                f"{MAX_R_HAT}) and the effective sample size {ess:.0f} (at least {MIN_ESS:.0f}). Readings that "
-                "contradict the model or each other are the usual cause; check them and their stated errors."
+                f"{MAX_R_HAT}) and the effective sample size {ess:.0f} (at least {MIN_ESS:.0f}). "
+                "Readings that contradict the model or each other are the usual cause; check them and "
+                "their stated errors."
             )
             self.warnings.append(Notice(code="chains_not_converged", message=message))
 

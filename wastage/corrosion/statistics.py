@@ -3,6 +3,7 @@
 from itertools import islice
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wastage.arrays import Floats, Ints
 from wastage.corrosion.field import CorrosionField
@@ -89,7 +90,7 @@ def _mean_rate(field: CorrosionField, parameters: Floats, pieces: Ints, age_year
     return np.asarray(field.loss_mm(parameters, age_years, pieces) / exposed_years)
 
 
-def _summarise(draws: Floats) -> list[dict[str, float]]:
+def _summarise(draws: NDArray[np.float32]) -> list[dict[str, float]]:
     rows = []
     for first in range(0, len(draws), _PARTS_AT_ONCE):
         some = np.sort(draws[first : first + _PARTS_AT_ONCE], axis=1).astype(float)

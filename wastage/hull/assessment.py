@@ -26,7 +26,9 @@ from wastage.result import Outcome
 
 # Where shifted sampling ends this many times above the target c.o.v., subset simulation takes over.
 _FALLBACK_RATIO, _MAX_FALLBACKS = 2.0, 6
-_HISTOGRAM_BINS, _HISTOGRAM_REACH = 32, 4.0
+# For all ages and modes together, unless the request sets its own cap.
+_MONTE_CARLO_SAMPLES = 1_000_000
+_HISTOGRAM_BINS, _HISTOGRAM_REACH, _HISTOGRAM_YEARS = 24, 4.0, 5
 
 
 def assess_hull(structure: HullGirder, task: Task) -> Assessment:
@@ -67,8 +69,15 @@ def assess_hull(structure: HullGirder, task: Task) -> Assessment:
         log_evidence_error=posterior.bus.log_evidence_error if posterior.bus else None,
         parts=part_statistics(posterior, ages[-1], task.rng),
         biases=campaign_biases(posterior),
-        sensitivities=sensitivities(girder, sampling.shifts.anchors[governing - len(girder.modes)]),
-        capacity_distributions=_distributions(girder, sampling, estimates[-1], len(ages) - 1, ages[-1]),
+        sensitivities=sensitivities(
+            girder, posterior, sampling.shifts.anchors[governing - len(girder.modes)], task.rng
+        ),
+        capacity_distributions=[
+            distribution
+            for index, age in enumerate(ages)
+            if age % _HISTOGRAM_YEARS == 0 or age == ages[-1]
+            for distribution in _distributions(girder, sampling, estimates[index], index, age)
+        ],
     )
     evaluations = posterior.diagnostics.evaluations + sampling.evaluations
     counts: dict[str, float | None] = {"evaluations": evaluations + sum(each.evaluations for each in general)}
@@ -118,8 +127,12 @@ def _by_general_method(
     )
     if posterior.bus:
         return bus_failure(posterior.bus, *problem, progress)
-    method = monte_carlo if task.request.method == "monte_carlo" else subset_simulation
-    return method(*problem, progress)
+    if task.request.method != "monte_carlo":
+        return subset_simulation(*problem, progress)
+    share = _MONTE_CARLO_SAMPLES // (len(task.ages_years) * len(girder.modes))
+    return monte_carlo(
+        *problem[:3], replace(task.precision, max_samples=task.request.max_samples or share), progress
+    )
 
 
 def _distributions(

@@ -1,7 +1,7 @@
 """The fast estimator: pf = E[P(failure | capacity)], with one set of weighted samples for all ages."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -16,8 +16,9 @@ from wastage.methods.estimate import Estimate, Precision, from_standard_error
 from wastage.progress import Progress, stage
 from wastage.threads import map_threads
 
-# The peak search and the load quadrature together are good to this, relative; it is part of every error.
-NUMERICAL_COV = 0.001
+# pf changes some twenty times faster than the capacity, which the peak search finds to about 0.02%.
+# That is no sampling error and more samples do not lessen it, so it widens the interval but not `cov`.
+NUMERICAL_COV = 0.004
 
 _FIRST_BATCHES, _BATCHES_PER_REPORT = 32, 16
 _DEFAULT_MAX_SAMPLES, _MAX_KEPT_VALUES = 65_536, 40_000_000
@@ -75,9 +76,9 @@ class ShiftedSampling:
         self._found: list[list[Floats]] = [[] for _ in ages_years]
         self.evaluations = 0
 
-    def run(self, precision: Precision, progress: Progress) -> list[AgeEstimate]:
+    def run(self, precision: Precision, progress: Progress, every_year: bool = True) -> list[AgeEstimate]:
         pending, done = list(range(self._ages.size)), 0.5
-        whole_ages = np.arange(math.floor(self._ages[-1]) + 1)
+        whole_ages = np.arange(math.floor(self._ages[-1]) + 1 if every_year else 0)
         self._sample(_FIRST_BATCHES, pending, np.union1d(self._ages, whole_ages), stage(progress, 0.0, done))
         most = precision.max_samples or max(_DEFAULT_MAX_SAMPLES, round(10 / precision.target_cov**2))
         most = min(most, _MAX_KEPT_VALUES // (6 * len(pending) + 32))
@@ -153,8 +154,12 @@ class ShiftedSampling:
             if value < _SMALLEST_PF:
                 estimates.append(_vanishing(precision, len(capacity), bool(chance.max() > 1e-290)))
                 continue
-            cov = math.sqrt((error / value) ** 2 + extra**2 + NUMERICAL_COV**2)
-            estimates.append(from_standard_error(value, cov * value, precision, pf.degrees_of_freedom))
+            cov = math.sqrt((error / value) ** 2 + extra**2)
+            sampled, whole = (
+                from_standard_error(value, each * value, precision, pf.degrees_of_freedom)
+                for each in (cov, math.hypot(cov, NUMERICAL_COV * (1 - min(value, 1.0))))
+            )
+            estimates.append(replace(sampled, interval=whole.interval))
             if estimates[-1].interval[1] > precision.pf_floor:
                 dominant = (column**2).max() > _DOMINANT_SHARE * error**2 and cov > precision.target_cov / 3
                 shortfall = max(shortfall, (cov / precision.target_cov) ** 2, 2.0 * dominant)

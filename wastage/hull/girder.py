@@ -1,12 +1,14 @@
 """A corroding hull girder as a function of standard normal variables."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import astuple, dataclass
+from itertools import islice
 
 import numpy as np
 
 from wastage.arrays import Floats
 from wastage.corrosion.field import CorrosionField
+from wastage.corrosion.posterior import Posterior
 from wastage.hull.capacity import Capacity
 from wastage.hull.demand import Demand
 from wastage.hull.model import HullGirder
@@ -22,9 +24,8 @@ _ROWS_AT_ONCE = 64
 _MIN_MATERIAL_MPA = 1.0
 
 
-# An inspection policy's thicknesses by age, state and part, from the parameters of the pieces, the states
-# and the ages.
-History = Callable[[Floats, Floats, Floats, np.random.Generator], Iterable[Floats]]
+# An inspection policy's thicknesses by age, state and part, from the pieces' parameters and the ages.
+History = Callable[[Floats, Floats, np.random.Generator], Iterable[Floats]]
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,11 @@ class Girder:
         x = self.field.network.from_normal(np.ascontiguousarray(normal[:, :size]), measured)
         return np.hstack([x, normal[:, size : self.dimension]])
 
+    def draw(self, posterior: Posterior, batches: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """States, a batch at a time."""
+        for batch in islice(posterior.batches(), batches):
+            yield self.states(rng.standard_normal((len(batch.measured), self.dimension)), batch.measured)
+
     def materials_mpa(self, states: Floats) -> Floats:
         columns = states[:, self.field.dimension :].T
         values = [from_normal(quantity, z) for quantity, z in zip(self._materials, columns, strict=True)]
@@ -74,7 +80,7 @@ class Girder:
         parameters, materials = self.field.parameters(states), self.materials_mpa(states)
         thickness: Iterable[Floats] = (self.field.thickness_mm(parameters, age) for age in ages_years)
         if history and rng:
-            thickness = history(parameters, states, ages_years, rng)
+            thickness = history(parameters, ages_years, rng)
         return np.stack([self.capacity.moments_mnm(each, materials, mode) for each in thickness], axis=1)
 
     def slope(self, states: Floats, age_years: float, mode: int) -> Slope:
@@ -90,6 +96,10 @@ class Girder:
         by_material *= (self.materials_mpa(states + 0.01) - materials) / 0.01
         by_variable = np.concatenate([field.gather(by_parameter, age_years), by_material.mean(axis=0)])
         return Slope(float(capacity.mean()), by_thickness.mean(axis=0), by_parameter, by_variable)
+
+    def mean_slope(self, batches: list[Floats], age_years: float, mode: int) -> Slope:
+        slopes = map_threads(lambda states: astuple(self.slope(states, age_years, mode)), batches)
+        return Slope(*(np.mean(column, axis=0) for column in zip(*slopes, strict=True)))
 
     def limit_state(self, age_years: float, mode: int) -> NormalFunction:
         """g for the general methods, of `dimension + LOAD_VARIABLES` variables."""

@@ -16,7 +16,7 @@ def section_notices(structure: HullGirder, youngest: AgeEstimate) -> list[Notice
         each.frame: each.area_m2 for each in elastic_properties(structure, design_thickness_mm(structure))
     }
     if len(areas) > 1:
-        message = f"Each of the {len(areas)} frames is taken as a whole section under the same loads; the weakest governs."
+        message = "Each frame is taken as a whole section under the same loads; the weakest governs."
         smallest = min(areas, key=lambda frame: areas[frame])
         if areas[smallest] < _UNEVEN_AREA_RATIO * max(areas.values()):
             message += f" Frame '{smallest}' has much less steel than the largest: check that it is complete."

@@ -3,20 +3,30 @@
 import numpy as np
 
 from wastage.corrosion.law_tables import FIXED, SLOT_NAMES
+from wastage.corrosion.posterior import Posterior
 from wastage.hull.demand import LOAD_NAMES, SHARED_NAMES
 from wastage.hull.girder import Girder
 from wastage.hull.records import PartShare, Sensitivities
-from wastage.hull.shifts import Shift
+from wastage.hull.shifts import Shift, respond
 
 _PARTS_LISTED = 25
+# Enough draws that like neighbours get like shares.
+_BATCHES = 16
 
 
-def sensitivities(girder: Girder, shift: Shift) -> Sensitivities:
+def sensitivities(
+    girder: Girder, posterior: Posterior, shift: Shift, rng: np.random.Generator
+) -> Sensitivities:
     """A variable's share of the capacity's variance is its slope times its covariance with the capacity."""
-    field, response, age_years, mode = girder.field, shift.response, shift.age_years, shift.mode
+    field, age_years, mode = girder.field, shift.age_years, shift.mode
+    move = girder.states(shift.normal[None])
+    slope = girder.mean_slope(
+        [some + move for some in girder.draw(posterior, _BATCHES, rng)], age_years, mode
+    )
+    response = respond(girder, posterior, slope.by_variable)
     variables = field.variables[field.pieces.in_place(age_years)]
-    by_parameter = np.where(variables == FIXED, 0.0, shift.slope.by_parameter * response.state[variables])
-    by_material = (shift.slope.by_variable * response.state)[field.dimension :]
+    by_parameter = np.where(variables == FIXED, 0.0, slope.by_parameter * response.state[variables])
+    by_material = (slope.by_variable * response.state)[field.dimension :]
     of_capacity = {"yield_stress": by_material[0::2].sum(), "young_modulus": by_material[1::2].sum()}
     for slot in np.flatnonzero((variables != FIXED).any(axis=0)):
         of_capacity[SLOT_NAMES[slot]] = by_parameter[:, slot].sum()

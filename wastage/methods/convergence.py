@@ -72,4 +72,4 @@ def _correlation_time(split: Floats, within: Floats, pooled: Floats) -> Floats:
             break
         if going.mean() < 0.5:
             active, centred = active[going], centred[:, :, going]
-    return np.maximum(time, 1.0)
+    return np.asarray(np.maximum(time, 1.0))

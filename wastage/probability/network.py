@@ -83,7 +83,7 @@ class NetworkBuilder:
         self._links.append((children[real], parents[real], weights[real]))
 
     def build(self, first: Ints) -> tuple[GaussianNetwork, Ints, int]:
-        """The network with `first` and their ancestors leading; each variable's new number; the lead's size."""
+        """The network, led by `first` and their ancestors; each variable's new number; the lead's size."""
         children, parents, weights = (np.concatenate(column) for column in zip(*self._links, strict=True))
         shape = (self.size, self.size)
         links = sparse.csr_array((weights, (children, parents)), shape=shape)

@@ -28,7 +28,7 @@ def regressions_of(correlation: Floats) -> Regressions:
     """The exact chain for a small correlation matrix."""
     size = len(correlation)
     factor = np.linalg.cholesky((1 - _NUGGET) * correlation + _NUGGET * np.eye(size))
-    noise = np.diag(factor).copy()
+    noise = np.diag(factor).astype(np.float64)
     weights = np.tril(-noise[:, None] * np.linalg.inv(factor), k=-1)
     return Regressions(np.broadcast_to(np.arange(size), (size, size)), weights, noise)
 

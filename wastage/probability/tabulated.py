@@ -67,7 +67,7 @@ def _combine(
     score: Callable[[Floats, Floats], Floats],
     step: float,
 ) -> Tabulated:
-    """Put the nodes on the narrower variable: the distribution function of the wider is then smooth on them."""
+    """The nodes go on the narrower variable, so that the wider's distribution is smooth across them."""
     nodes, weights = normal_grid(step, _REACH)
     marks = normal_grid(step / 2, _REACH)[0]
     # The second set of points reaches the low values that a product of opposite signs has.
