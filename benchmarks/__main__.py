@@ -1,0 +1,16 @@
+"""`python -m benchmarks [topic ...]`: run the benchmarks, by default all."""
+
+import importlib
+import os
+import platform
+import sys
+
+TOPICS = ("hull", "plating", "slab", "limit_states", "upload", "service")
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(TOPICS):
+        sys.exit(f"no benchmark {', '.join(sorted(unknown))}; choose from {', '.join(TOPICS)}")
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for topic in sys.argv[1:] or TOPICS:
+        print(f"\n== {topic}", flush=True)
+        importlib.import_module(f"benchmarks.{topic}").main()
