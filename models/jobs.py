@@ -11,10 +11,12 @@ from sqlalchemy.orm import Session
 from models import blobs
 from models.database import changed_rows, clock
 from models.events import record_events
+from models.headline import headline_of
 from models.inputs import Order, lock_structure
 from models.tables import UNFINISHED, Job, JobState, StructureRow, Tenant, Trigger
-from wastage.inputs import InputModel
+from wastage.inputs import DAYS_PER_YEAR, InputModel
 from wastage.request import MAX_SEED
+from wastage.result import Result
 
 FIRST_REMINDER = dt.timedelta(seconds=2)
 LONGEST_REMINDER = dt.timedelta(seconds=30)
@@ -68,7 +70,14 @@ def enqueue(
         session.info.setdefault(QUEUED_IDS, []).append(job.id)
     else:
         reused = {"result_id": twin.result_id, "reused_from": twin.reused_from or twin.id}
-        _end(session, job.id, Job.state == "queued", "succeeded", headline=twin.headline, **reused)
+        _end(
+            session,
+            job.id,
+            Job.state == "queued",
+            "succeeded",
+            headline=_headline_now(session, twin),
+            **reused,
+        )
     return job
 
 
@@ -193,6 +202,17 @@ def _order_columns(session: Session, order: Order, revision: int | None) -> dict
         "order_id": blobs.store(session, blobs.pack(order.model_dump_json().encode())),
         "fingerprint": order.fingerprint(),
     }
+
+
+def _headline_now(session: Session, job: Job) -> dict[str, Any] | None:
+    """A reused result is the same, but the structure may have aged past the point that stood for it."""
+    if job.headline is None or job.result_id is None:
+        return None
+    built, today = session.get_one(StructureRow, job.structure_id).built, clock(session).date()
+    if built is None or (today - built).days <= job.headline["age_years"] * DAYS_PER_YEAR:
+        return job.headline
+    result = Result.model_validate_json(blobs.fetch(session, job.result_id))
+    return headline_of(result, built, today).model_dump(mode="json")
 
 
 def _requeue(session: Session, condition: ColumnElement[bool], **more: Any) -> bool:

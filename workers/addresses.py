@@ -16,6 +16,7 @@ _SPECIAL = [
     ip_network(text) for text in ("192.0.0.0/24", "192.88.99.0/24", "2001::/23", "2002::/16", "3fff::/20")
 ]
 _ISATAP_MARKS = (0x00005EFE, 0x02005EFE)
+_PRIVATE_SUFFIXES = (".internal", ".local", ".localdomain", ".home.arpa")
 _ADVICE = "the operator can allow it with WASTAGE_WEBHOOK_ALLOWED_NETWORKS"
 
 
@@ -47,6 +48,8 @@ def check_url(text: str, allowed: Networks) -> httpx.URL:
         _check_address(address, url.scheme, allowed)
     elif url.scheme == "http" and not allowed:
         raise RefusedAddressError("must use https")
+    elif not allowed and ("." not in host.rstrip(".") or host.rstrip(".").endswith(_PRIVATE_SUFFIXES)):
+        raise RefusedAddressError(f"the host is not a public name; {_ADVICE}")
     return url
 
 

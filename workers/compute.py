@@ -14,13 +14,13 @@ from typing import IO
 
 from pydantic import BaseModel
 
+from models.headline import Headline, headline_of
 from wastage.analysis import analyse
 from wastage.corrosion.fit import FitRequest, fit
 from wastage.errors import AnalysisError, InputError
 from wastage.inputs import parse, printable
 from wastage.planning.plan import plan
 from wastage.progress import Progress
-from workers.headline import Headline, headline_of
 from workers.messages import Done, Failed, Work, failure
 
 PROGRESS_PAUSE_SECONDS = 0.1

@@ -13,6 +13,7 @@ from sqlalchemy.orm import Session
 from starlette.concurrency import run_in_threadpool
 
 from models.events import COLLECTIONS, job_path
+from models.headline import Headline
 from models.inputs import Inputs, Order, fetch_order
 from models.tables import UNFINISHED, Job, JobState, JobType, Trigger
 from service.api.call import Call, Called, joined, json_reply, reply
@@ -21,7 +22,6 @@ from service.api.problems import Fault
 from service.api.views import Listing, View
 from service.operations import jobs
 from service.operations.structures import get_structure
-from workers.headline import Headline
 
 SHORTEST_POLL_SECONDS = 0.02
 LONGEST_POLL_SECONDS = 0.5

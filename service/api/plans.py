@@ -1,13 +1,13 @@
 """Plans: when to inspect, and where to gauge."""
 
 from fastapi import APIRouter, Response
-from wastage.planning.plan import Plan
-from wastage.planning.request import PlanRequest
 
 from service.api.call import Called
 from service.api.jobs import ENDED, JobView, add_job_routes, submit
 from service.api.openapi import PREFER, documented
 from service.operations import jobs
+from wastage.planning.plan import Plan
+from wastage.planning.request import PlanRequest
 
 router = APIRouter(tags=["Plans"])
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Query, Response
 from sqlalchemy.orm import Session
 
+from models.headline import Headline
 from models.tables import StructureRow
 from service.api.call import Call, Called, joined, json_reply, reply
 from service.api.openapi import IF_MATCH, PAGED, documented
@@ -16,7 +17,6 @@ from service.refusal import RefusalError
 from wastage.hull.model import MAX_HULL_AGE_YEARS, HullGirder
 from wastage.hull.summary import SectionSummary, section_summary
 from wastage.structure import Structure
-from workers.headline import Headline
 
 router = APIRouter(tags=["Structures"])
 

@@ -31,6 +31,9 @@ class Schedule(InputModel):
     @field_validator("cron")
     @classmethod
     def _check_cron(cls, cron: str | None) -> str | None:
+        # A sixth field is seconds to some programs and years to others.
+        if cron is not None and len(cron.split()) != 5:
+            raise ValueError("give five fields, as in '0 3 1 * *': minute, hour, day, month, day of week")
         try:
             if cron is not None and next_tick(cron, "UTC", utc_now()) is None:
                 raise ValueError("this cron expression never fires")

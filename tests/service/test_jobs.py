@@ -1,9 +1,11 @@
 import csv
+import datetime as dt
 import io
 
 import pytest
 
 import wastage
+from models.columns import utc_now
 from tests.service.clients import (
     ENDLESS,
     FLEET_LOSSES,
@@ -102,6 +104,16 @@ def test_a_seeded_analysis_of_unchanged_inputs_reuses_the_result(api):
     api.put(path, 200, json={**MARGIN, "expression": "R - S - 1"})
     assert api.get(path).json()["stale"] is True
     assert api.analyse(path, seed=3)["prior"] != first["prior"]
+
+
+def test_a_reused_result_is_headed_by_the_age_that_the_structure_has_now(api, monkeypatch):
+    built = utc_now().date() - dt.timedelta(days=5 * 365)
+    path = api.create({**MARGIN, "built": str(built), "expression": "R - S - t / 30"})
+    api.analyse(path, seed=1, ages_years=[10, 20])
+    assert api.get(path).json()["headline"]["age_years"] == 10
+    monkeypatch.setattr("models.jobs.clock", lambda _: utc_now() + dt.timedelta(days=10 * 365))
+    again = api.post(f"{path}/analyses", 202, json={"seed": 1, "ages_years": [10, 20]}).json()
+    assert again["reused_from"] and again["headline"]["age_years"] == 20
 
 
 def test_a_fit_takes_json_or_a_table(api):

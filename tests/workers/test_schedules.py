@@ -87,7 +87,8 @@ def test_cron_is_read_in_its_time_zone():
 @pytest.mark.parametrize(
     ("schedule", "pointer"),
     [
-        ({"cron": "daily"}, "/cron"),
+        ({"cron": "* * * * * *"}, "/cron"),
+        ({"cron": "61 * * * *"}, "/cron"),
         ({"cron": "0 0 30 2 *"}, "/cron"),
         ({"timezone": "Europe"}, "/timezone"),
         ({"request": {"method": "upcrossing"}}, "/request/method"),

@@ -8,10 +8,10 @@ import psutil
 import pytest
 
 import wastage
+from models.headline import headline_of
 from tests.service.clients import ENDLESS, MARGIN, NEVER_FAILS, Service
 from tests.service.servers import PATIENCE_SECONDS, eventually
 from workers import child, compute
-from workers.headline import headline_of
 from workers.messages import Work
 from workers.supervisor import Supervisor
 

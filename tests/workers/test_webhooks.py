@@ -151,6 +151,8 @@ def test_by_default_loopback_cannot_be_registered_in_any_spelling(idle_service, 
         ("ftp://portal.test/", "address like"),
         ("https://portal.test:99999/", "address like"),
         ("https://", "address like"),
+        ("https://portal/", "not a public name"),
+        ("https://portal.internal./", "not a public name"),
     ],
 )
 def test_an_address_of_the_wrong_form_is_refused(url, cause):
