@@ -159,6 +159,7 @@ def test_bounded_fields_agree_with_direct_sampling_across_a_long_step_in_age():
     ("changes", "code"),
     [
         ({"fields": {"cover_mm": 160}}, "cover_crushes"),
+        ({"observed_crack_mm": 0.02}, "surface_uncracked"),
         ({"fields": {"cover_mm": {"type": "normal", "mean": 30, "std": 15}}}, "field_cut_off"),
         ({"bar_diameter_mm": 3, "crack_limit_mm": 5, "rust": {"density_kg_per_m3": 7000}}, "bar_consumed"),
     ],

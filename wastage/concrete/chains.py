@@ -161,7 +161,9 @@ class Chains:
         data = self.sites.data
         for values in self._values:
             years = failure_years(self._table, values)
-            yield from np.flatnonzero((years <= data.sound_until_years) | (years > data.cracked_by_years))
+            yield from np.flatnonzero(
+                (years <= data.sound_until_years) | (years > data.cracked_by_years)
+            ).tolist()
 
     def _fit_likeness(self) -> None:
         """Linearise each site's data about the chains' mean."""

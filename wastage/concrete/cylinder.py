@@ -44,6 +44,11 @@ class Cylinder:
         )
         return Loading(*solved.reshape(2, *inputs[0].shape))
 
+    def surface_cracking_mm(self, cover_mm: Floats, tensile_mpa: Floats) -> Floats:
+        """The width up to which the outer face has only stretched."""
+        cracking_strain = tensile_mpa * _PEAK_STRAIN / (2 * self.compressive_strength_mpa)
+        return 2 * math.pi * (self.bar_diameter_mm / 2 + cover_mm) * cracking_strain
+
     def displacement_to_open(
         self, cover_mm: ArrayLike, tensile_mpa: ArrayLike, width_mm: float
     ) -> tuple[Floats, Bools]:
@@ -52,8 +57,7 @@ class Cylinder:
         A thick or strong cover snaps open, so the answer is the largest displacement on the way there.
         """
         cover_mm, tensile_mpa = np.broadcast_arrays(cover_mm, tensile_mpa)
-        cracking_strain = tensile_mpa * _PEAK_STRAIN / (2 * self.compressive_strength_mpa)
-        surface_cracks_mm = 2 * math.pi * (self.bar_diameter_mm / 2 + cover_mm) * cracking_strain
+        surface_cracks_mm = self.surface_cracking_mm(cover_mm, tensile_mpa)
         # Both the snap and the peak pressure come as the crack nears the surface.
         widths = np.minimum(
             np.multiply.outer(np.geomspace(0.3, 1.5, _SWEEP_WIDTHS), surface_cracks_mm), width_mm

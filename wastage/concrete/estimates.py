@@ -76,11 +76,10 @@ def by_extrapolation(
     low, high = np.maximum(pf - widening * (pf - low), 0.0), np.minimum(pf + widening * (high - pf), 1.0)
     plain = (tally.failures.sum(axis=0) >= PLAIN_FAILURES).all(axis=0)
     # The cells' fits share their bias, so their bands are averaged and not shrunk by their number.
+    bands = np.column_stack([values.mean(axis=0) for values in (pf, low, high)]).tolist()
     means = [
-        estimate if is_plain else band_estimate(*map(float, band), tally.samples, precision)
-        for estimate, is_plain, *band in zip(
-            counted.means, plain, pf.mean(axis=0), low.mean(axis=0), high.mean(axis=0), strict=True
-        )
+        estimate if is_plain else band_estimate(mean, lower, upper, tally.samples, precision)
+        for estimate, is_plain, (mean, lower, upper) in zip(counted.means, plain, bands, strict=True)
     ]
     return SlabEstimate(means, np.where(plain, counted.pf, pf), (high - low) / (2 * 1.96))
 

@@ -89,6 +89,8 @@ class Line(NamedTuple):
     site_pull: Floats
     """The precision times `site_shift`."""
     residual_shift: Floats
+    moving: Ints
+    """The sites whose shift is not zero."""
 
 
 @inlined
@@ -383,7 +385,7 @@ def walk_lines(
             for step in range(first, _MAX_LINE_STEPS):
                 distance = sign * step * _LINE_STEP
                 log_density = -distance * (slope + curvature * distance / 2)
-                for site in range(sites):
+                for site in line.moving:
                     point = _along(_column(values, site), _column(line.site_shift, site), distance)
                     log_density += _log_likelihood(observed, data, site, point, 1.0)
                 if log_density <= peak - fall:

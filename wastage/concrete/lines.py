@@ -16,6 +16,7 @@ from wastage.threads import map_threads
 _CELLS_AT_ONCE = 32
 _LINES_AT_ONCE = 16
 _AIM_TRIALS = 400
+_LEAST_SHIFT = 0.005
 
 
 class LineTally:
@@ -98,6 +99,9 @@ class LineTally:
         aims = self._aims[cells]
         held = np.einsum("mcg,cg,mf->fcm", gains, aims, self._rows) @ self._chains.correlation[self._owners]
         shifts = (aims.T[:, :, None] * towards - held) * informed[:, None, :]
+        # Any direction is valid, and one that leaves far sites alone is cheaper to walk.
+        moving = np.abs(shifts).max(axis=0) > _LEAST_SHIFT
+        shifts *= moving
         pulls = shifts @ self._chains.model.precision
         return [
             Line(
@@ -106,6 +110,7 @@ class LineTally:
                 shifts[:, index].copy(),
                 pulls[:, index].copy(),
                 conditioning.residual_std[:, cell] * aims[index],
+                np.flatnonzero(moving[index]),
             )
             for index, cell in enumerate(cells)
         ]

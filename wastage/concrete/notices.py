@@ -67,6 +67,11 @@ def _cylinder_messages(setting: Setting) -> dict[str, str]:
     displacement_mm = float(displacements_mm[median, median])
     if consumes_bar(slab, float(rust_mass_kg_per_m(slab, displacement_mm))):
         messages["bar_consumed"] = "The bar would rust through before the crack reached its limit."
+    narrowest_mm = min(slab.crack_limit_mm, slab.observed_crack_mm or slab.crack_limit_mm)
+    if narrowest_mm < (least_mm := cylinder.surface_cracking_mm(covers_mm[median], tensiles_mpa[median])):
+        messages["surface_uncracked"] = (
+            f"The surface cracks only at {least_mm:.2g} mm, so {narrowest_mm:g} mm is elastic stretch."
+        )
     try:
         narrower, wider = (
             cylinder.solve_by_differences(covers_mm[median], tensiles_mpa[median], displacement_mm * factor)[
@@ -92,7 +97,7 @@ def evidence_notices(sites: Sites, chains: Chains, mixed: Mixing | None) -> list
             f"{assumed} of the observations state no error; {DEFAULT_COVER_ERROR_MM:g} mm was assumed for "
             f"cover and {DEFAULT_CHLORIDE_ERROR_KG_PER_M3:g} kg/m³ for chloride."
         )
-    if (idle := ~sites.informed.any(axis=0)).any():
+    if (idle := np.asarray(~sites.informed.any(axis=0))).any():
         messages["observation_without_effect"] = (
             f"What was seen at {_places(sites, idle)} changes nothing: no random field bears on it."
         )

@@ -103,7 +103,7 @@ def _shares(estimate: SlabEstimate, last_unmet: int, pf_floor: float) -> Floats:
     used = (totals > len(pf) * pf_floor / 10) & (weights > 0)
     even = np.full(len(pf), 1 / len(pf))
     if not used.any():
-        return even
+        return np.asarray(even)
     return np.asarray(
         0.25 * even + 0.75 * np.average(pf[:, used] / totals[used], axis=1, weights=weights[used])
     )

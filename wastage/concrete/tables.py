@@ -53,9 +53,7 @@ def tabulate(slab: ConcreteSlab, width_mm: float) -> Table:
     positive = np.maximum(fine_excesses, 1e-7)
 
     log_covers, log_tensiles = _nodes(logs[COVER], 0.05), _nodes(logs[TENSILE], 0.15)
-    displacement_mm, _ = cylinder_of(slab).displacement_to_open(
-        np.exp(log_covers)[:, None], np.exp(log_tensiles), width_mm
-    )
+    displacement_mm = _displacements_mm(cylinder_of(slab), tuple(log_covers), tuple(log_tensiles), width_mm)
     log_charge = np.log(charge_for_rust(slab, rust_mass_kg_per_m(slab, displacement_mm)))
     log_charges = _nodes(log_charge, 0.15)
     return Table(
@@ -74,6 +72,14 @@ def tabulate(slab: ConcreteSlab, width_mm: float) -> Table:
         initiation_axis=_axis(_LOG_INITIATION_YEARS),
         charge_axis=_axis(log_charges),
     )
+
+
+@lru_cache(maxsize=16)
+def _displacements_mm(
+    cylinder: Cylinder, log_covers: tuple[float, ...], log_tensiles: tuple[float, ...], width_mm: float
+) -> Floats:
+    """Most of a table's cost, and the same for slabs that differ only in size, exposure or rust."""
+    return cylinder.displacement_to_open(np.exp(log_covers)[:, None], np.exp(log_tensiles), width_mm)[0]
 
 
 def _log_propagation(slab: ConcreteSlab, surface_kg_per_m3: float, log_charges: Floats) -> list[Floats]:
