@@ -52,6 +52,7 @@ def analyse(
     from service.cli import files
     from service.cli.case import Case, load_renewals, load_surveys, with_warnings
     from service.cli.terminal import progress_bar
+    from service.report import render_report
 
     asked = files.load_request(request)
     if making.from_report:
@@ -69,14 +70,11 @@ def analyse(
         _save(case.structure, making.save_structure)
     with case.blame(files.source_name(request.request, "the request")), progress_bar("Analysing") as progress:
         result = with_warnings(wastage.analyse(case.structure, case.evidence, asked, progress), warnings)
-    if as_json:
-        files.print_json(result)
-    else:
-        _show(case, result)
-    if report:
-        from service.report import render_report
-
-        files.write_text(report, render_report(case.structure, result, case.sources(reader)), "the report")
+    with files.then_report(report, lambda: render_report(case.structure, result, case.sources(reader))):
+        if as_json:
+            files.print_json(result)
+        else:
+            _show(case, result)
 
 
 def _case_from_report(

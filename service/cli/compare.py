@@ -24,6 +24,7 @@ def compare(
     from service.cli import files
     from service.cli.case import Case, load_renewals, load_surveys, with_warnings
     from service.cli.terminal import progress_bar
+    from service.report import render_comparison
     from wastage import InputError, Result, analyse
     from wastage.corrosion.parts import SteelStructure
     from wastage.progress import stage
@@ -43,14 +44,11 @@ def compare(
             result = analyse(loaded, case.evidence, asked.model_copy(update={"dependence": model}), share)
             # The first run draws the seed if none was given; one seed then repeats them all.
             asked, results[name] = result.request, with_warnings(result, warnings)
-    if as_json:
-        files.print_json(results)
-    else:
-        _show(loaded, results)
-    if report:
-        from service.report import render_comparison
-
-        files.write_text(report, render_comparison(loaded, results, case.sources(reader)), "the report")
+    with files.then_report(report, lambda: render_comparison(loaded, results, case.sources(reader))):
+        if as_json:
+            files.print_json(results)
+        else:
+            _show(loaded, results)
 
 
 def dependence_models(own: "Dependence") -> "dict[str, Dependence]":

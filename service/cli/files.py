@@ -4,7 +4,7 @@ import datetime as dt
 import math
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -130,6 +130,16 @@ def check_writable(path: Path | None, inputs: Iterable[Path]) -> None:
 def write_text(path: Path, text: str, what: str) -> None:
     path.write_bytes(text.encode())
     print(f"Wrote {what} to {path}", file=sys.stderr)
+
+
+@contextmanager
+def then_report(path: Path | None, render: Callable[[], str]) -> Iterator[None]:
+    """Write the report after printing, even if a reader such as `head` has cut the printing short."""
+    try:
+        yield
+    finally:
+        if path is not None:
+            write_text(path, render(), "the report")
 
 
 def print_json(value: object) -> None:

@@ -52,6 +52,7 @@ def plan(
     from service.cli import files
     from service.cli.case import Case, load_renewals, load_surveys, with_warnings
     from service.cli.terminal import progress_bar
+    from service.report import render_plan
     from wastage.planning import plan as planning
 
     source = files.source_name(request.request, "the request")
@@ -68,14 +69,11 @@ def plan(
     warnings = case.warnings()
     with case.blame(source), progress_bar("Planning") as progress:
         made = with_warnings(planning.plan(case.structure, case.evidence, asked, progress), warnings)
-    if as_json:
-        files.print_json(made)
-    else:
-        _show(case.structure, made)
-    if report:
-        from service.report import render_plan
-
-        files.write_text(report, render_plan(case.structure, made, case.sources(reader)), "the report")
+    with files.then_report(report, lambda: render_plan(case.structure, made, case.sources(reader))):
+        if as_json:
+            files.print_json(made)
+        else:
+            _show(case.structure, made)
 
 
 def _request_document(wanted: PlanFlags, request: RequestFlags) -> dict[str, Any]:

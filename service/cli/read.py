@@ -44,6 +44,11 @@ def read(
     if structure is not None:
         (review,) = Case(files.load_structure(structure), str(structure), [loaded], []).reviews
         warnings += review.warnings
+    if csv is not None:
+        readings = [describe.with_defaults(reading, campaign) for reading in campaign.readings]
+        fields = [name for name in CSV_FIELDS if any(getattr(each, name) is not None for each in readings)]
+        rows = ([getattr(reading, name) for name in fields] for reading in readings)
+        files.write_text(csv, csv_text(fields, rows), "the readings")
     if as_json:
         document = (file or campaign).model_dump(mode="json")
         document["warnings"] = [warning.model_dump() for warning in warnings]
@@ -55,8 +60,3 @@ def read(
         for table in describe.understood_tables(campaign, file, review, LISTED):
             terminal.show_table(table)
         terminal.show_warnings(warnings)
-    if csv is not None:
-        readings = [describe.with_defaults(reading, campaign) for reading in campaign.readings]
-        fields = [name for name in CSV_FIELDS if any(getattr(each, name) is not None for each in readings)]
-        rows = ([getattr(reading, name) for name in fields] for reading in readings)
-        files.write_text(csv, csv_text(fields, rows), "the readings")

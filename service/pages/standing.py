@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
+from models.headline import Headline
 from models.tables import StructureRow
 from service.report import wording
 from service.report.answer import GRAVE_WARNINGS, today
 from service.report.verdict import AVERAGED_KINDS, SOON_YEARS, Standpoint, Tone, is_below, target_pf
 from wastage.kind import SAME_AGE_YEARS
 from wastage.result import CurvePoint
-from workers.headline import Headline
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from service.report.verdict import (
 )
 from wastage.kind import BaseStructure
 from wastage.plating.records import ComponentForecast
+from wastage.records import PartStatistics
 from wastage.result import CurvePoint, Outcome, Result
 
 NOTIONAL = (
@@ -27,6 +28,7 @@ NOTIONAL = (
 NAMED_PARTS = 5
 NAMED_COMPONENTS = 3
 NOTABLE_CHANCE = 0.05
+NOTABLE_LOSS_PERCENT = 10
 
 _EVENTS = {
     "hull_girder": "the chance of collapse within that year",
@@ -87,6 +89,11 @@ def answer_of(structure: BaseStructure, result: Result, on: dt.date | None = Non
     if concern and verdict.tone in ("good", "neutral"):
         verdict = replace(verdict, tone="caution", label=concern)
     return Answer(verdict, sentences, _where_to_look(result.current, focus), standpoint)
+
+
+def loss_percent(part: PartStatistics, index: int) -> float:
+    """The mean loss from the design thickness, at one of the ages that the part lists."""
+    return 100 * (1 - part.thickness_mm[index].mean / part.design_thickness_mm)
 
 
 def most_at_risk(outcome: Outcome, focus: CurvePoint) -> list[ComponentForecast]:
@@ -167,10 +174,21 @@ def _first_local_shortfall(result: Result, standpoint: Standpoint) -> tuple[Curv
     return None
 
 
+def _most_wasted(outcome: Outcome) -> str:
+    """The hull girder can be sound while one gauged part is not."""
+    gauged = [part for part in outcome.parts or [] if part.reading_count]
+    if not gauged:
+        return ""
+    worst = max(gauged, key=lambda part: loss_percent(part, 0))
+    if loss_percent(worst, 0) < NOTABLE_LOSS_PERCENT:
+        return ""
+    return f" Of the parts gauged, {worst.location} has lost most: {loss_percent(worst, 0):.0f}%."
+
+
 def _where_to_look(outcome: Outcome, focus: CurvePoint) -> str | None:
     if outcome.sensitivities and outcome.sensitivities.parts:
         names = wording.listing([part.location for part in outcome.sensitivities.parts[:NAMED_PARTS]])
-        return f"{names}: their corrosion weighs most in {outcome.sensitivities.mode}."
+        return f"{names}: their corrosion weighs most in {outcome.sensitivities.mode}.{_most_wasted(outcome)}"
     if len(outcome.components or []) > 1:
         worst = [
             item.location for item in most_at_risk(outcome, focus)[:NAMED_COMPONENTS] if max(item.pf) > 0

@@ -26,7 +26,7 @@ class Drawing:
     height: int
     paths: dict[str, str]
     """SVG path data, by CSS class."""
-    legend: list[tuple[str, str]]
+    legend: list[tuple[str, str]] = field(default_factory=list)
     """The CSS class and label of each colour."""
     note: str = ""
 

@@ -58,7 +58,8 @@ class Axis:
         return min(max((value - self.low) / (self.high - self.low), -1.0), 2.0)
 
     def holds(self, value: float) -> bool:
-        return -1e-9 <= self.share(value) <= 1 + 1e-9
+        """With a hair to spare: a survey on the 25th anniversary is at age 25.002."""
+        return -0.002 <= self.share(value) <= 1.002
 
     @property
     def ticks(self) -> list[tuple[float, str]]:
@@ -120,7 +121,9 @@ class Chart:
         ]
 
     def rule_path(self, rule: Rule) -> str:
-        upright = [f"M{SIDE * self.x.share(x):.0f} 0V{SIDE}" for x in rule.xs if self.x.holds(x)]
+        upright = [
+            f"M{min(SIDE * self.x.share(x), SIDE - 1):.0f} 0V{SIDE}" for x in rule.xs if self.x.holds(x)
+        ]
         level = [f"M0 {SIDE * (1 - self.y.share(y)):.0f}H{SIDE}" for y in rule.ys if self.y.holds(y)]
         return "".join(dict.fromkeys(upright + level))
 

@@ -1,12 +1,13 @@
 """The chapters of a hull girder's report: the section, what drives the risk, and capacity."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from statistics import fmean
 
 from service.report import wording
-from service.report.blocks import Block, Chapter, Figure, Table
+from service.report.answer import loss_percent
+from service.report.blocks import Block, Chapter, Drawing, Figure, Table
 from service.report.charts import Chart, Series
 from service.report.colours import ColourScale
 from service.report.curves import states
@@ -20,7 +21,6 @@ from wastage.records import PartStatistics
 from wastage.result import Result
 
 LISTED_PARTS = 10
-DRAWN_BINS = 20
 # With more than this, rings round the gauged parts would hide the section.
 MAX_RINGS = 150
 CAPACITY_TITLE = "Capacity (MN·m)"
@@ -37,13 +37,7 @@ def hull_chapters(structure: HullGirder, result: Result, standpoint: Standpoint)
 
 def capacity_density(label: str, style: str, histogram: CapacityDistribution) -> Series:
     """A histogram as a line through its bins, per 1,000 MN·m so that unlike bins compare."""
-    edges, chances = histogram.edges_mnm, histogram.probabilities
-    # Narrow bins hold few samples each, and their noise would look like a feature of the distribution.
-    width = math.ceil(len(chances) / DRAWN_BINS)
-    bins = [
-        (edges[start], edges[min(start + width, len(chances))], sum(chances[start : start + width]))
-        for start in range(0, len(chances), width)
-    ]
+    bins = list(zip(histogram.edges_mnm, histogram.edges_mnm[1:], histogram.probabilities, strict=False))
     return Series(
         label,
         style,
@@ -75,10 +69,6 @@ def section_table(title: str, frames: list[FrameSummary]) -> Table:
     return Table(title, ["Property", *headings], rows)
 
 
-def _loss_percent(part: PartStatistics, index: int) -> float:
-    return 100 * (1 - part.thickness_mm[index].mean / part.design_thickness_mm)
-
-
 def _section(
     structure: HullGirder, parts: Mapping[str, PartStatistics], standpoint: Standpoint
 ) -> Iterator[Block]:
@@ -88,27 +78,34 @@ def _section(
     frame_parts: dict[str | None, list[PartStatistics]] = defaultdict(list)
     for part in structure.parts:
         frame_parts[part.frame].append(parts[part.location])
-    frame = max(frames, key=lambda name: fmean(_loss_percent(part, -1) for part in frame_parts[name]))
+    frame = max(frames, key=lambda name: fmean(loss_percent(part, -1) for part in frame_parts[name]))
     if len(frames) > 1:
         yield f"Of {len(frames):,} frames, this is frame {frame}, which has the greatest mean loss."
 
     drawn = frame_parts[frame]
     ages = [thickness.age_years for thickness in drawn[0].thickness_mm]
     indices = sorted({0, len(ages) - 1})
-    losses = [{part.location: _loss_percent(part, index) for part in drawn} for index in indices]
+    losses = [{part.location: loss_percent(part, index) for part in drawn} for index in indices]
     doubts = [{part.location: part.thickness_mm[index].std for part in drawn} for index in indices]
     loss_scale = ColourScale.up_to("heat", [value for each in losses for value in each.values()], "%")
     doubt_scale = ColourScale.up_to("cool", [value for each in doubts for value in each.values()], " mm")
     gauged = {part.location for part in drawn if part.reading_count}
     rings = gauged if len(gauged) <= MAX_RINGS else set()
     gauged_note = f"{len(gauged):,} of {len(drawn):,} parts were gauged{' (ringed)' if rings else ''}."
+
+    def draw(
+        title: str, values: dict[str, float], scale: ColourScale, ringed: set[str], note: str
+    ) -> Drawing:
+        drawing = draw_section(title, frames[frame], lambda location: scale.style(values[location]), ringed)
+        return replace(drawing, legend=scale.legend, note=note)
+
     for index, loss, doubt in zip(indices, losses, doubts, strict=True):
         when = wording.age(ages[index], standpoint.built)
         loss_note = "Mean loss from the design thickness."
         doubt_note = f"Standard deviation of thickness. {gauged_note}"
         yield [
-            draw_section(f"Loss at {when}", frames[frame], loss, loss_scale, note=loss_note),
-            draw_section(f"Uncertainty at {when}", frames[frame], doubt, doubt_scale, rings, doubt_note),
+            draw(f"Loss at {when}", loss, loss_scale, set(), loss_note),
+            draw(f"Uncertainty at {when}", doubt, doubt_scale, rings, doubt_note),
         ]
 
 

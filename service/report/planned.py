@@ -4,18 +4,22 @@ import datetime as dt
 from collections.abc import Iterator
 
 from service.report import wording
+from service.report.answer import today
 from service.report.blocks import Block, Chapter, Table
-from service.report.colours import ColourScale
 from service.report.curves import beta_chart, beta_series
 from service.report.section_drawing import draw_section
 from service.report.verdict import Verdict
 from wastage.hull.model import HullGirder
 from wastage.kind import BaseStructure
-from wastage.planning.records import GaugingPlan, Plan, Schedule
+from wastage.planning.records import GaugingPlan, Inspection, Plan, Schedule
 
 LINE_STYLES = 4
 
 _ASSUMPTIONS = {"no_find": "if nothing is found", "renew": "if what is found past its limit is renewed"}
+_PAST_DATES = (
+    "The plan counts on inspections whose dates have passed. Add the surveys that were made since, "
+    "or start it later with from_age_years."
+)
 
 
 def plan_answer(plan: Plan, built: dt.date | None) -> tuple[Verdict, list[str]]:
@@ -27,6 +31,11 @@ def plan_answer(plan: Plan, built: dt.date | None) -> tuple[Verdict, list[str]]:
     else:
         verdict = _schedules_answer(plan, schedules, built)
         sentences = list(dict.fromkeys(schedule.rests_on for schedule in schedules))
+        dates = [at.date for schedule in schedules for at in schedule.inspections if at.date]
+        if dates and min(dates) < today():
+            sentences.insert(0, _PAST_DATES)
+            if verdict.tone == "neutral":
+                verdict = Verdict("caution", "Starts in the past", verdict.headline)
     return verdict if plan.status == "converged" else verdict.provisional(), sentences
 
 
@@ -51,18 +60,14 @@ def plan_table(plan: Plan, built: dt.date | None) -> Table:
         )
     rows = [
         [
-            _name(schedule),
-            _ASSUMPTIONS[schedule.assumption],
-            wording.listing(
-                [str(at.date or f"age {wording.years(at.age_years)}") for at in schedule.inspections], 12
-            )
-            or "none",
+            f"{_name(schedule)}, {wording.words(schedule.assumption)}",
             _lowest(schedule),
             _first_below(schedule, built),
+            wording.listing([_occasion(schedule, at) for at in schedule.inspections], most=15) or "none",
         ]
         for schedule in plan.schedules or []
     ]
-    return Table("Inspections", ["Schedule", "Assumption", "Inspect on", "Lowest β", "Below target"], rows, 3)
+    return Table("Inspections", ["Schedule", "Lowest β", "Below target", "Inspect at age"], rows, 4)
 
 
 def plan_chapters(structure: BaseStructure, plan: Plan) -> Iterator[Chapter]:
@@ -120,7 +125,7 @@ def _advice(schedule: Schedule | None, built: dt.date | None) -> str:
     if not schedule.inspections:
         return "the model calls for no inspection"
     first, more = schedule.inspections[0], len(schedule.inspections) - 1
-    later = f", and {wording.count(more, 'more time')} later" if more else ""
+    later = f" ({more} more after that)" if more else ""
     return f"inspect by {first.date or wording.age(first.age_years, built)}{later}"
 
 
@@ -134,6 +139,12 @@ def _name(schedule: Schedule) -> str:
         if schedule.interval_years is None
         else f"Every {schedule.interval_years:g} years"
     )
+
+
+def _occasion(schedule: Schedule, inspection: Inspection) -> str:
+    """The dates of a fixed interval are obvious, and would only crowd the table."""
+    dated = schedule.interval_years is None and inspection.date is not None
+    return wording.years(inspection.age_years) + (f" ({inspection.date})" if dated else "")
 
 
 def _lowest(schedule: Schedule) -> str:
@@ -150,11 +161,7 @@ def _first_below(schedule: Schedule, built: dt.date | None) -> str:
 
 def _gauging_drawings(structure: HullGirder, gauging: GaugingPlan) -> Iterator[Block]:
     planned = {item.location for item in gauging.readings}
-    design_mm = {part.location: part.thickness_mm for part in structure.parts}
-    scale = ColourScale.up_to("cool", list(design_mm.values()), " mm")
     for frame in dict.fromkeys(part.frame for part in structure.parts if part.location in planned):
         elements = [element for element, _ in structure.placed_elements if element.frame == frame]
         title = "The planned readings" + (f" in frame {frame}" if frame else "")
-        yield draw_section(
-            title, elements, design_mm, scale, planned, "Rings mark them. Colour is the design thickness."
-        )
+        yield draw_section(title, elements, lambda _: "plain", ringed=planned)

@@ -2,10 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 from service.report.blocks import Drawing
-from service.report.colours import ColourScale
 from wastage.hull.elements import Element
 
 WIDTH = 1000
@@ -17,12 +16,10 @@ Point = tuple[float, float]
 def draw_section(
     title: str,
     elements: Sequence[Element],
-    values: Mapping[str, float],
-    scale: ColourScale,
-    gauged: Collection[str] = (),
-    note: str = "",
+    style_of: Callable[[str], str],
+    ringed: Collection[str] = (),
 ) -> Drawing:
-    """Colour each part by its value, and ring those in `gauged`."""
+    """Each part in the CSS class that its location is given, with a ring round those named."""
     segments = [segment for element in elements for segment in _segments(element)]
     ys_m, zs_m = zip(*(point for _, start, end in segments for point in (start, end)), strict=True)
     left_m, top_m = min(ys_m), max(zs_m)
@@ -36,15 +33,15 @@ def draw_section(
     # Dictionaries drop the lines that coincide at this scale, which bounds the size of a dense section.
     lines: dict[str, dict[str, None]] = defaultdict(dict)
     for location, start, end in segments:
-        lines[f"steel {scale.style(values[location])}"][f"M{place(start)}L{place(end)}"] = None
+        lines[f"steel {style_of(location)}"][f"M{place(start)}L{place(end)}"] = None
     # The darkest colours are drawn last, so that nothing covers them.
     paths = {style: "".join(lines[style]) for style in sorted(lines)}
     middles = [
-        ((start[0] + end[0]) / 2, (start[1] + end[1]) / 2) for name, start, end in segments if name in gauged
+        ((start[0] + end[0]) / 2, (start[1] + end[1]) / 2) for name, start, end in segments if name in ringed
     ]
     if middles:
         paths["gauged"] = "".join(f"M{place(point)}m-9 0a9 9 0 1 0 18 0a9 9 0 1 0-18 0" for point in middles)
-    return Drawing(title, WIDTH, round(per_m * depth_m) + 2 * MARGIN, paths, scale.legend, note)
+    return Drawing(title, WIDTH, round(per_m * depth_m) + 2 * MARGIN, paths)
 
 
 def _segments(element: Element) -> Iterator[tuple[str, Point, Point]]:

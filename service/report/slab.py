@@ -16,7 +16,7 @@ from service.report.verdict import Standpoint
 from wastage.concrete.records import SlabMap
 from wastage.result import Result
 
-MAPS_DRAWN = 4
+SHARES_DRAWN = (0.02, 0.1, 0.3)
 MAX_CELLS_A_SIDE = 120
 WIDTH = 1000
 # One scale for every age and slab, so that maps can be compared by eye.
@@ -29,11 +29,17 @@ def slab_chapters(result: Result, standpoint: Standpoint) -> Iterator[Chapter]:
         return
     focus_years = standpoint.ahead(result.current.curve)[0].age_years
     ahead = [item for item in maps if item.age_years >= focus_years] or maps[-1:]
-    chosen = sorted({round(place) for place in np.linspace(0, len(ahead) - 1, MAPS_DRAWN)})
+    # The present, then the ages at which cracking sets in: later on, a map is all of one colour.
+    last = len(ahead) - 1
+    onsets = (
+        next((i for i, slab in enumerate(ahead) if slab.cracked_share_mean >= share), last)
+        for share in SHARES_DRAWN
+    )
+    chosen = sorted({0, *onsets})
     meaning = "The chance that each cell has passed the crack limit; x runs to the right and y upward."
     if all(np.ptp(slab.pf) == 0 for slab in ahead):
         meaning += " Nothing yet tells one cell from another, so the map has one colour at every age."
-        chosen = [chosen[len(chosen) // 3]]
+        chosen = chosen[-1:]
     blocks: list[Block] = [meaning, [_draw(ahead[index], standpoint) for index in chosen]]
     if len(maps) > 1:
         blocks.append(_cracked_share(result, standpoint))

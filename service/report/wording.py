@@ -37,14 +37,14 @@ def probability(pf: float | None) -> str:
 def percent(share: float | None) -> str:
     if share is None:
         return MISSING
-    if 0 < share < 0.001:
+    if share < 0.001:
         return "<0.1%"
     return ">99.9%" if share > 0.999 else f"{100 * share:.1f}%"
 
 
 def odds(pf: float) -> str:
     """A probability in everyday terms."""
-    if pf >= 0.01 or pf == 0:
+    if pf >= 0.01:
         return percent(pf)
     if pf < 1e-9:
         return "less than 1 in a billion"

@@ -146,6 +146,16 @@ def test_a_console_without_greek_letters_still_gets_the_answer():
     assert ran.stdout.startswith(b"Margin: Reliability index beta is 1.4")
 
 
+def test_the_report_is_written_even_if_nobody_reads_the_output(folder):
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [*WASTAGE, "analyse", "margin.json", "--report", "report.html"]
+    ran = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (folder / "report.html").exists()
+    assert b"Traceback" not in ran.stderr
+
+
 def test_the_help_loads_no_numerics():
     probe = "import sys, service.cli; print(sorted({'numpy', 'pydantic', 'sqlalchemy'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True).stdout == "[]\n"

@@ -119,7 +119,10 @@ def test_a_gauging_plan_lists_its_readings(folder):
 )
 def test_the_options_imply_the_type_of_an_inspection_plan(folder, options, plan_type, advice):
     common = ("--assumption", "renew", "--ages", "0:25", "--seed", "1", "--report", "plan.html")
-    assert advice in run("plan", "plates.json", *options, *common).out.splitlines()[0]
+    headline, caveat, *_ = run("plan", "plates.json", *options, *common).out.splitlines()
+    assert advice in headline
+    # Every 30 years means no inspection at all by age 25.
+    assert ("dates have passed" in caveat) == (options[1] != "30")
     assert f"&#34;type&#34;: &#34;{plan_type}&#34;" in (folder / "plan.html").read_text(encoding="utf-8")
 
 

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pytest
 from scipy import special
 
+from models.headline import headline_of
 from service.pages import standing
 from service.report import wording
 from service.report.answer import answer_of
@@ -16,7 +17,6 @@ from wastage.methods.estimate import Estimate
 from wastage.plating.records import ComponentForecast, RemainingLife
 from wastage.records import Diagnostics, Notice
 from wastage.result import CurvePoint, Outcome, first_age_below
-from workers.headline import headline_of
 
 TODAY = dt.date(2019, 6, 1)
 ROD = parse_structure({**MARGIN, "built": "2000-01-01"})

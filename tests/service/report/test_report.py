@@ -63,7 +63,7 @@ def with_outcome(result, **fields):
                 "Uncertainty at age 25",
                 "Capacity in sagging",
                 "Moment and curvature in hogging",
-                "Where to look",
+                "D1/plate has lost most: 19%",
             ],
         ),
         ("frames", ["Of 2 frames", "the weakest"]),
@@ -131,11 +131,10 @@ def test_a_slabs_hot_spot_is_drawn_and_named_where_it_is():
 
 def test_the_deck_is_drawn_at_the_top_with_its_webs_hanging_down():
     structure = parse_structure(box_girder())
-    values = {part.location: float(part.location.startswith("D0/")) for part in structure.parts}
     elements = [element for element, _ in structure.placed_elements]
-    drawing = draw_section("", elements, values, ColourScale("heat", [0.5], ""))
+    drawing = draw_section("", elements, lambda location: location[:2])
     # 6 m of depth fill 976 units, and the 3.2 m of breadth are centred.
-    assert drawing.paths["steel heat6"] == "M240 12L370 12M305 12L305 53"
+    assert drawing.paths["steel D0"] == "M240 12L370 12M305 12L305 53"
 
 
 def test_a_line_is_placed_by_its_values_and_broken_at_a_gap():
