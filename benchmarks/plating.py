@@ -106,9 +106,7 @@ def main() -> None:
     crude = time.perf_counter() - started - ours
     worst = max(point.cov or 0.0 for point in result.prior.curve if point.pf > 1e-12)
     print(f"Pontoon, 0 to 40 years, {result.status}, largest c.o.v. {worst:.1%}: {ours:.2f} s")
-    print(
-        f"3 million crude NumPy samples: {crude:.2f} s; ours take {ours / crude:.2f} of that (target: under 1)"
-    )
+    print(f"3 million crude NumPy samples: {crude:.2f} s; ratio {ours / crude:.2f} (target: under 1)")
 
     target = " (target: about 20 s, under 1,000 MB)"
     _report_hull(3000, "hierarchical", target)

@@ -52,9 +52,10 @@ def _fit(request: FitRequest, progress: Progress) -> Fit:
     trend = Trend(request.model, years.age_years, weights, request.long_term_loss == "largest_mean")
     best = trend.fit(years.mean_mm)
     curve = trend.curve(best)
-    _require_corrosion(years, curve > 0, request.model)
     # Plates that differ are corroding, even in a year where a fluctuation hides the trend.
-    corroding = (curve > 0) | (years.std_mm > 0)
+    begun = np.maximum.accumulate((years.mean_mm != 0) | (years.std_mm > 0))
+    corroding = begun & ((curve > 0) | (years.std_mm > 0))
+    _require_corrosion(years, corroding & (curve > 0), request.model)
     progress(0.2)
 
     plausible = plausible_fits(trend, years, corroding, np.random.default_rng(request.seed))
@@ -65,10 +66,12 @@ def _fit(request: FitRequest, progress: Progress) -> Fit:
         for k, name in enumerate(names)
     }
     scatter = _scatter(years, (curve > 0) & years.has_std, weights)
-    fluctuation, spectrum, autocorrelation = None, [], []
+    fluctuation: FluctuationFit | None = None
+    spectrum: list[SpectrumPoint] = []
+    autocorrelation: list[AutocorrelationPoint] = []
     if corroding.sum() >= MIN_FLUCTUATION_YEARS:
-        by_age = (years.year, years.mean_mm - curve, years.mean_error_mm, trend.tangents(best), weights)
-        residuals = Residuals(*(item[corroding] for item in by_age))
+        by_age = (years.mean_mm - curve, years.mean_error_mm, trend.tangents(best), weights)
+        residuals = Residuals(years.year[corroding], *(item[corroding] for item in by_age))
         fluctuation, spectrum, autocorrelation = _fluctuation(residuals, plausible)
     trend_fit = TrendFit(parameters=parameters, quality=_quality(years.mean_mm, curve))
     progress(1.0)
@@ -132,7 +135,13 @@ def _trend_parameter(trend: Trend, column: int, value: float, draws: Floats, ons
     else:
         at_bound = column == 2 and not 1.01 * trend.shape_bounds[0] < value < 0.99 * trend.shape_bounds[1]
         identified = high <= WIDEST_RATIO * low and not at_bound
-    return Fitted(value=value, std=draws.std(), interval=(low, high), identified=bool(identified))
+    return _fitted(value, low, high, bool(identified))
+
+
+def _fitted(value: float, low: float, high: float, identified: bool) -> Fitted:
+    """The draws' own deviation would be ruled by the few in which the curve never levels off."""
+    std = max(high - value, value - low) / 1.96
+    return Fitted(value=value, std=std, interval=(low, high), identified=identified)
 
 
 def _quality(observed: Floats, fitted: Floats) -> FitQuality:
@@ -174,8 +183,7 @@ def _fluctuation(
         # The variance may be nothing at all, unless the fluctuation is beyond doubt.
         low = 0.0 if column == 0 and plausible.probability < 0.975 else low
         known = bool(shown and high <= ratio * low and (column != 1 or high < 0.9 * MAX_ALPHA_PER_YEAR))
-        std = plausible.processes[:, column].std()
-        return Fitted(value=process[column], std=std, interval=(low, high), identified=known)
+        return _fitted(process[column], low, high, known)
 
     fit = FluctuationFit(
         variance_mm2=fitted(0, WIDEST_RATIO**2),

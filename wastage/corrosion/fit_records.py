@@ -10,6 +10,7 @@ class Fitted(Record):
 
     value: float
     std: float
+    """A standard error. Of a lopsided interval, that of its longer side."""
     interval: tuple[float, float]
     """95%."""
     identified: bool

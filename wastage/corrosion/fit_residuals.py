@@ -36,7 +36,7 @@ class Residuals:
     def lag_years(self) -> Ints:
         """Those that some pair of years has, up to two thirds of the record."""
         lags = np.unique(self._lags)
-        return lags[lags <= 2 * lags[-1] / 3]
+        return np.asarray(lags[lags <= 2 * lags[-1] / 3])
 
     @cached_property
     def autocovariance_mm2(self) -> Floats:

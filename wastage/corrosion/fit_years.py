@@ -44,12 +44,12 @@ def by_year(age_years: Floats, loss_mm: Floats, censor_zeros: bool) -> Years:
     kurtosis = np.bincount(index, deviation**4) / count / np.maximum(variance**2, 1e-200)
     mean_factor, std_factor = np.ones(len(year)), np.maximum(kurtosis - 1, 2) / 4
 
-    above = np.bincount(index, loss_mm > 0)
+    above = np.bincount(index, loss_mm > 0).astype(float)
     cut_off = (censor_zeros and loss_mm.min() >= 0) & (above < count)
     censored = cut_off & (above >= MIN_UNCENSORED)
     has_std = (count > 1) & ~(cut_off & ~censored & (2 * above < count))
     if censored.any():
-        sums = (np.bincount(index, loss_mm**power)[censored] for power in (1, 2))
+        sums = (np.bincount(index, loss_mm**power).astype(float)[censored] for power in (1, 2))
         mean[censored], std[censored] = _censored_normal(count[censored], above[censored], *sums)
         mean_factor[censored], std_factor[censored] = _censored_variances(-mean[censored] / std[censored])
 

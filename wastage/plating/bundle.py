@@ -96,7 +96,8 @@ class Bundle:
     def place(self, v: Floats, draws: Ints | None = None) -> Floats:
         """The x of each sample: within its draw, or by default within the mean of all."""
         moved = (self._to_x @ v.reshape(len(v), -1).T).T
-        return np.add(moved, self._middle if draws is None else self._bases[draws], order="C")
+        base = self._middle if draws is None else self._bases[draws]
+        return np.asarray(np.add(moved, base, order="C"))
 
     def energies(self, x: Floats) -> Floats:
         """Minus the log likelihood of all that the move touches."""
@@ -124,14 +125,16 @@ class Bundle:
         """In the rows of `steel`, by spot and random slot."""
         return x[:, self._targets[:, self.cohort.slots]].reshape(len(x) * self.size, self.passage.spots, -1)
 
-    def scores(self, v: Floats, x: Floats, horizon_years: float = math.inf) -> Floats:
+    def scores(
+        self, v: Floats, x: Floats, horizon_years: float = math.inf, level: float = math.inf
+    ) -> Floats:
+        """Cut at a horizon. Of a score above `level`, only that much is sure."""
         steel = self.steel(v, x)
-        return self.passage.cut_at(steel, self.passage.scores(steel), horizon_years).reshape(
-            len(v), self.size
-        )
+        scores = self.passage.scores(steel, min(horizon_years, level))
+        return self.passage.cut_at(steel, scores, horizon_years).reshape(len(v), self.size)
 
     def least_energies(self) -> Floats:
-        """By unit and checkpoint: the least energy that its readings have if it has failed by then.
+        """By unit and checkpoint: the least energy that its readings have once it has failed.
 
         Where loss only grows, steel that has failed is at or past its limit at every later reading.
         """
@@ -186,10 +189,10 @@ class Bundle:
         return sparse.csr_array(entries, shape=(self.size, self._sites.seen_by.shape[1]))
 
     def _gauged_paths(self, pieces: Ints) -> list[tuple[int, slice, Ints, Floats, float]]:
-        """For each spot whose path was gauged: its unit, its terms in v, the field's variables, their times."""
+        """For each gauged path: its unit, its terms in v, the field's variables, their times and unit."""
         found = []
         for (unit, spot), piece in np.ndenumerate(pieces if self.passage.terms else pieces[:0]):
-            variables, elapsed, std_mm = self._sites.gauged_path(piece)
+            variables, elapsed, std_mm = self._sites.gauged_path(int(piece))
             if variables.size:
                 first = self._own + spot * self.passage.terms
                 found.append((unit, slice(first, first + self.passage.terms), variables, elapsed, std_mm))
@@ -213,14 +216,14 @@ class Bundle:
         precision = np.zeros((own.size, self._own))
         precision[blocks.row[inside], blocks.col[inside] % self._own] = blocks.data[inside]
         precision = precision.reshape(*own.shape, self._own)
-        covariance = np.linalg.inv(precision)
+        covariance = np.linalg.inv(precision).astype(float)
         values = drawn(own.ravel()).reshape(shape)
         means = values - rotated((pull[:, touched] @ drawn(touched).T).T.reshape(shape), covariance)
         centre = means.mean(axis=0)
         if not self.followed:
             covariance += means.var(axis=0)[:, :, None] * np.eye(self._own)
         self._scale = np.linalg.cholesky(covariance)
-        to_v = np.linalg.inv(self._scale).swapaxes(1, 2)
+        to_v = np.linalg.inv(self._scale).astype(float).swapaxes(1, 2)
         self._means, self._drawn = rotated(means - centre, to_v), rotated(values - centre, to_v)
         self._stiffness = self._scale.swapaxes(1, 2) @ np.linalg.cholesky(precision)
         self._bases = drawn(self.variables)

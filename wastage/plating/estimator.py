@@ -40,7 +40,7 @@ _BUNDLE_SAMPLES, _BUNDLES_AT_ONCE = 2**18, 16
 _FOLLOWED_FROM_SAMPLES = 2**13
 _FOLLOWED_COST = 12.0
 _ERROR_REFINED = 0.85
-_POSTERIOR_SHARE, _PRIOR_SHARE = 0.5, 0.03
+_POSTERIOR_SHARE, _PRIOR_SHARE = 0.35, 0.03
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,9 @@ def pilot_size(dimension: int, count: int) -> int:
 
 def pilot_shares(pilot: Pilot) -> Floats:
     """Of the samples: for the posterior, for each level, and for the prior."""
-    levels = pilot.needed / pilot.needed.sum(axis=0) * (1 - _POSTERIOR_SHARE - _PRIOR_SHARE)
+    # The first few levels get more: density and hazard there are the smallest part of the curve.
+    levels = pilot.needed * (1 + 8 * 0.5 ** np.arange(len(pilot.needed)))[:, None]
+    levels *= (1 - _POSTERIOR_SHARE - _PRIOR_SHARE) / levels.sum(axis=0)
     ones = np.ones(levels.shape[1])
     return np.vstack([_POSTERIOR_SHARE * ones, levels, _PRIOR_SHARE * ones])
 
@@ -91,7 +93,7 @@ class Estimator:
     """Arrays by unit and age, which are zero while a unit's steel is not in place."""
 
     def __init__(self, lives: Lives, posterior: Posterior, task: Task) -> None:
-        """Linked cohorts draw on `posterior`; one that is `Resampled` is filled in as the units are sampled."""
+        """Linked cohorts draw on `posterior`; a `Resampled` one is filled in as the units are sampled."""
         self.lives, self._posterior, self._rng, self._precision = lives, posterior, task.rng, task.precision
         self._adaptive = task.request.method in ("auto", "upcrossing")
         self.fluctuates = any(cohort.passage.fluctuation for cohort, _ in lives.cohorts)
@@ -104,7 +106,7 @@ class Estimator:
         self.life_years = np.zeros((units, len(LIFE_QUANTILES)))
         self._counts, self._costs = np.zeros(units, np.int64), np.ones(units)
         self._followed = np.zeros(units, dtype=bool)
-        self._joint: JointDraws | None = None
+        self._joint = JointDraws(lives.sites, posterior, task.rng) if self._linked else None
         self.evaluations = 0
 
     def run(self, progress: Progress, first_work: int = _FIRST_ROUND_WORK) -> None:
@@ -132,7 +134,9 @@ class Estimator:
         """Of the mean over components, at each age."""
         totals = zip(self.share @ self.pf, self.mean_errors(), self._mean_unseen(), strict=True)
         degrees = min(self._joint.clusters if self._joint else REPLICATES, REPLICATES) - 1
-        return [estimate_of(*map(float, total), self._precision, max(degrees, 1)) for total in totals]
+        return [
+            estimate_of(pf, error, unseen, self._precision, max(degrees, 1)) for pf, error, unseen in totals
+        ]
 
     def mean_errors(self) -> Floats:
         return standard_errors(np.einsum("u,ura->ra", self.share, self._deviations))
@@ -186,9 +190,10 @@ class Estimator:
 
     def _do(self, jobs: list[_Job], depth: float, progress: Progress) -> None:
         """A unit's earlier samples are dropped: kept, they would favour the runs that happened to agree."""
-        wanted = max((job.count for job in jobs if job.cohort.linked), default=0) // SAMPLES_PER_DRAW
-        if wanted and (self._joint is None or self._joint.can_grow_towards(wanted)):
-            self._joint = JointDraws(self.lives.sites, self._posterior, wanted, self._rng)
+        if self._joint:
+            # Further draws are dear, so they wait until following the neighbours has not been enough.
+            counts = (job.count for job in jobs if job.followed or job.count > _MOST_FIRST_SAMPLES)
+            self._joint.grow(max(counts, default=0) // SAMPLES_PER_DRAW, self._rng)
         pieces = [
             replace(job, units=units)
             for job in jobs

@@ -1,7 +1,6 @@
 """Posterior draws of the whole field, and the lines along which one component can be moved through them."""
 
 from functools import cached_property
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from wastage.corrosion.posterior import BATCH, Posterior
 from wastage.plating.sites import Sites
 
 # Single-precision numbers kept, over all draws and variables.
-MAX_VALUES = 40_000_000
+MAX_VALUES = 30_000_000
 # The posterior has the first of these ready; more take further sampling.
 READY_DRAWS, MAX_DRAWS = 2048, 16_384
 _LEAST_DRAWS = 512
@@ -26,25 +25,29 @@ _STATES_FOR_CURVATURE = 16
 class JointDraws:
     """A power of two of them, in an order that keeps correlated draws within one sixteenth of the whole."""
 
-    def __init__(self, sites: Sites, posterior: Posterior, wanted: int, rng: np.random.Generator) -> None:
-        self._sites = sites
-        field = posterior.field
-        fitting = 1 << max(MAX_VALUES // max(field.dimension, 1), _LEAST_DRAWS).bit_length() - 1
+    def __init__(self, sites: Sites, posterior: Posterior, rng: np.random.Generator) -> None:
+        self._sites, self._field, self._stream = sites, posterior.field, posterior.batches()
+        whitening = self._field.network.whitening
+        self.precision = sparse.csr_array(whitening.T @ whitening)
+        fitting = 1 << max(MAX_VALUES // max(self._field.dimension, 1), _LEAST_DRAWS).bit_length() - 1
         self._most = min(fitting, MAX_DRAWS)
-        self.count = min(max(wanted, READY_DRAWS), self._most)
         # By variable and draw.
-        self.x = np.empty((field.dimension, self.count), np.float32)
-        clusters = []
-        for number, batch in enumerate(islice(posterior.batches(), self.count // BATCH)):
-            self.x[:, number * BATCH : (number + 1) * BATCH] = field.draw(batch.measured, rng).T
-            clusters.append(batch.cluster)
-        self.clusters = len(set(clusters))
-        self._order = np.argsort(np.repeat(clusters, BATCH) % _GROUPS, kind="stable")
-        self.precision = sparse.csr_array(field.network.whitening.T @ field.network.whitening)
+        self.x = np.empty((self._field.dimension, 0), np.float32)
+        self.count = 0
+        self._clusters: list[int] = []
         self._factors: dict[bytes, tuple[Ints, Any]] = {}
+        self.grow(READY_DRAWS, rng)
 
-    def can_grow_towards(self, wanted: int) -> bool:
-        return self.count < min(wanted, self._most)
+    def grow(self, wanted: int, rng: np.random.Generator) -> None:
+        """To that many draws, as far as memory allows."""
+        known, self.count = self.count, max(min(wanted, self._most), self.count)
+        if self.count > known:
+            self.x = np.pad(self.x, ((0, 0), (0, self.count - known)))
+            for first, batch in zip(range(known, self.count, BATCH), self._stream, strict=False):
+                self.x[:, first : first + BATCH] = self._field.draw(batch.measured, rng).T
+                self._clusters.append(batch.cluster)
+            self.clusters = len(set(self._clusters))
+            self._order = np.argsort(np.repeat(self._clusters, BATCH) % _GROUPS, kind="stable")
 
     def pick(self, wanted: int, rng: np.random.Generator) -> Ints:
         """At most that many draws, a power of two, evenly spread and in order."""

@@ -29,7 +29,7 @@ class Cohort:
     slots: Ints
     """Those that are random."""
     linked: bool
-    """Whether they are sampled through joint draws: as they must be if other steel or a bias bears on them."""
+    """Whether they are sampled through joint draws, as when other steel or a bias bears on them."""
     born_years: float
     ends_years: float
     in_place: Bools

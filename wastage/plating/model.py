@@ -101,8 +101,8 @@ class Plating(SteelStructure):
             process = self.corrosion[group].fluctuation
             if process and spots * term_count(process, horizon_years) > MAX_TERMS:
                 message = (
-                    f"the fluctuation of group '{group}' is too fast to simulate over {horizon_years:g} years "
-                    f"at {spots} spot(s); use method upcrossing, or a smaller alpha, beta or average_of"
+                    f"the fluctuation of group '{group}' is too fast to simulate over {horizon_years:g} "
+                    f"years at {spots} spot(s); use upcrossing, or a smaller alpha, beta or average_of"
                 )
                 raise InputError(message, "/method")
 

@@ -79,12 +79,16 @@ class Passage:
             return 1.0
         return 1 + self.spots * len(self._grid_years) * (1 + self.terms / 50 + 2 * self.by_upcrossing) / 25
 
-    def scores(self, steel: Steel) -> Floats:
+    def scores(self, steel: Steel, until_years: float = math.inf) -> Floats:
+        """Of a score above `until_years`, only that much is sure."""
         if self.is_solvable:
             return self._solved(steel)
-        step = max(1, _SCANNED_AT_ONCE // (self.spots * len(self._grid_years)))
+        # Nothing happens between the start and the first breakdown of a coating.
+        start, stop = np.searchsorted(self._grid_years, (steel.values[:, :, COATING_LIFE].min(), until_years))
+        steps = np.unique(np.r_[0, min(start, stop) : stop + 2].clip(max=len(self._grid_years) - 1))
+        step = max(1, _SCANNED_AT_ONCE // (self.spots * steps.size))
         blocks = (steel.take(slice(first, first + step)) for first in range(0, len(steel.group), step))
-        return np.concatenate([self._scanned(block) for block in blocks])
+        return np.concatenate([self._scanned(block, steps) for block in blocks])
 
     def cut_at(self, steel: Steel, scores: Floats, horizon_years: float) -> Floats:
         """The scores as they would be with a nearer horizon."""
@@ -108,15 +112,11 @@ class Passage:
         )
         return lost.reshape(len(steel.group), self.spots, times)
 
-    def reserves_mm(self, steel: Steel, elapsed_years: Floats) -> Floats:
-        """By row and time: mean thickness less the limit."""
+    def reserves_mm(self, steel: Steel, elapsed_years: Floats, shapes: Floats | None = None) -> Floats:
+        """By row and time: mean thickness less the limit. `shapes` are those of the paths, if known."""
         lost = self.depths_mm(steel, elapsed_years)
         if self.paths:
-            shapes = (
-                self._grid_shapes
-                if elapsed_years is self._grid_years
-                else self.paths.shapes_mm(elapsed_years)
-            )
+            shapes = self.paths.shapes_mm(elapsed_years) if shapes is None else shapes
             path = (steel.noise.reshape(-1, self.terms) @ shapes.T).reshape(lost.shape)
             path *= steel.values[:, :, COATING_LIFE, None] < elapsed_years
             lost += path
@@ -139,7 +139,7 @@ class Passage:
 
     @cached_property
     def _grid_shapes(self) -> Floats:
-        return self.paths.shapes_mm(self._grid_years) if self.paths else np.empty((0, 0))
+        return self.paths.shapes_mm(self._grid_years) if self.paths else np.empty((len(self._grid_years), 0))
 
     def _before(self, steel: Steel, lost_mm: Floats) -> Floats:
         when_new = steel.allowance_mm + steel.values[:, :, MARGIN].mean(axis=1)
@@ -150,14 +150,14 @@ class Passage:
         variance = self.fluctuation.variance_mm2 if self.fluctuation else 0.0
         return np.asarray(np.sqrt(variance * corroding) / self.spots)
 
-    def _scanned(self, steel: Steel) -> Floats:
-        grid = self._grid_years
+    def _scanned(self, steel: Steel, steps: Ints) -> Floats:
+        grid = self._grid_years[steps]
         if self.by_upcrossing and self.fluctuation:
             reserves = self._before(steel, self.depths_mm(steel, grid))
             std_mm = self._fluctuation_std_mm(steel, grid)
             _as_log_odds(reserves, std_mm, slope_per_year(self.fluctuation), grid, steel.chance[:, 0].copy())
         else:
-            reserves = self.reserves_mm(steel, grid)
+            reserves = self.reserves_mm(steel, grid, self._grid_shapes[steps])
         return _first_crossings(reserves, grid, steel.values[:, :, COATING_LIFE].min(axis=1))
 
     def _lasting(self, steel: Steel, horizon_years: float) -> Floats:

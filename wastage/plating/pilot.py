@@ -68,7 +68,7 @@ class _Particles:
         self.evaluations += len(v)
         taken = self.power * (energies - self.energies) < slack
         if level is not None:
-            scores = self.bundle.scores(v, x, self.horizon_years)
+            scores = self.bundle.scores(v, x, self.horizon_years, level.max())
             taken &= scores <= level
             self.scores = np.where(taken, scores, self.scores)
         self.v, self.energies = (

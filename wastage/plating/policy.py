@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import groupby
 from typing import Literal
 
 import numpy as np
@@ -27,7 +28,7 @@ from wastage.result import CurvePoint
 
 # So few components are sampled afresh where the stored samples are too thin after a no-find.
 _MOST_SAMPLED_AFRESH = 4
-_FRESH_WORK = 2**16
+_FRESH_WORK = 2**15
 _DOUBT_NOTICE = Notice(
     code="no_find_implausible",
     message=(
@@ -80,16 +81,15 @@ class PlatingPolicy:
     ) -> list[CurvePoint]:
         """At the task's ages, or some of them. An inspection at one of these ages acts just after it."""
         planned = sorted(set(inspection_ages_years))
-        by_schedule: dict[Schedule, list[Estimate]] = {}
+        ages = self._task.ages_years if ages_years is None else ages_years
         points = []
-        for age in self._task.ages_years if ages_years is None else ages_years:
-            done = tuple(inspection for inspection in planned if inspection + SAME_AGE_YEARS < age)
-            if done not in by_schedule:
-                by_schedule[done] = self._estimates(self._after(done))
-            estimate = by_schedule[done][self._task.ages_years.index(age)]
-            if estimate.status != "converged" and self._can_sample_afresh(done):
-                estimate = self._afresh(done)[age]
-            points.append(CurvePoint.of(estimate, age_years=age))
+        for done, run in groupby(ages, lambda age: tuple(at for at in planned if at + SAME_AGE_YEARS < age)):
+            every = dict(zip(self._task.ages_years, self._estimates(self._after(done)), strict=True))
+            estimates = {age: every[age] for age in run}
+            short = tuple(age for age, estimate in estimates.items() if estimate.status != "converged")
+            if short and self._can_sample_afresh(done):
+                estimates |= self._afresh(done, short)
+            points += [CurvePoint.of(estimate, age_years=age) for age, estimate in estimates.items()]
         return points
 
     def _after(self, schedule: Schedule) -> list[Inspected]:
@@ -136,7 +136,10 @@ class PlatingPolicy:
         totals = zip(
             np.minimum(pf, 1.0), standard_errors(deviations), np.where(pf > 0, 0.0, unseen), strict=True
         )
-        return [estimate_of(*map(float, total), self._task.precision, REPLICATES - 1) for total in totals]
+        return [
+            estimate_of(mean, error, bound, self._task.precision, REPLICATES - 1)
+            for mean, error, bound in totals
+        ]
 
     def _can_sample_afresh(self, schedule: Schedule) -> bool:
         if self._linked or self._lives.last.size > _MOST_SAMPLED_AFRESH:
@@ -144,7 +147,7 @@ class PlatingPolicy:
         doubted = any(state.doubted.any() for state in self._after(schedule))
         return not schedule or (self._assumption == "no_find" and not doubted)
 
-    def _sample_afresh(self, schedule: Schedule) -> dict[float, Estimate]:
+    def _sample_afresh(self, schedule: Schedule, ages_years: tuple[float, ...]) -> dict[float, Estimate]:
         """The ordinary analysis, with the findings of these inspections as further evidence."""
         structure, task = self._lives.structure, self._task
         findings = [
@@ -159,7 +162,7 @@ class PlatingPolicy:
             task,
             evidence=task.evidence.model_copy(update={"campaigns": [*task.evidence.campaigns, *planned]}),
             request=task.request.model_copy(update={"dependence": Independent(), "updating": "auto"}),
-            ages_years=[age for age in task.ages_years if not schedule or age > schedule[-1]],
+            ages_years=list(ages_years),
             rng=self._rng(schedule),
         )
         lives = Lives(structure, fresh, follow_life=False)

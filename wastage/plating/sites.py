@@ -49,7 +49,7 @@ class Sites:
         self.cluster_of_piece: Ints = cluster[self.of_piece]
 
     def gauged_path(self, piece: int) -> tuple[Ints, Floats, float]:
-        """The variables that hold a piece's fluctuation where it was gauged, their times, and their unit in mm."""
+        """The variables that hold a piece's fluctuation where it was gauged, their times and their unit."""
         table, links, numbers = self.observed
         rows = np.arange(*table[self.of_piece[piece], SLOTS + 1 :])
         rows = rows[links[rows, kernels.FLUCTUATION_VARIABLE] != FIXED]

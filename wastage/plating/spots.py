@@ -57,7 +57,8 @@ def spell_out(structure: Plating, evidence: Evidence) -> Spots:
             parts[index, spot] = len(components)
             components.append(component.model_copy(update={**names, "aliases": []}))
     fields = {name: getattr(structure, name) for name in Plating.model_fields}
-    spelt = Plating.model_construct(**fields | {"components": components, "corrosion": corrosion})
+    fields.update(components=components, corrosion=corrosion)
+    spelt = Plating.model_construct(**fields)
     turns: Counter[Hashable] = Counter()
 
     def spots_at(location: str) -> list[str]:

@@ -20,7 +20,7 @@ from wastage.plating.sampling import REPLICATES, SAMPLES_PER_DRAW, draw_batch
 from wastage.threads import map_threads
 
 # Samples in all at a target_cov of 0.05, and the bounds on those of one unit.
-_WORK, _MOST_WORK = 2**19, 2**22
+_WORK, _MOST_WORK = 2**20, 2**22
 _LEAST_SAMPLES, _MOST_SAMPLES = 2**7, 2**20
 _SAMPLES_A_UNIT = 2**10
 
@@ -47,7 +47,7 @@ def store_samples(lives: Lives, posterior: Posterior, task: Task, late_coatings:
     count = power_of_two(np.clip(min(each, task.request.max_samples or each), _LEAST_SAMPLES, _MOST_SAMPLES))
     joint = None
     if any(cohort.linked for cohort, _ in lives.cohorts):
-        joint = JointDraws(lives.sites, posterior, count // SAMPLES_PER_DRAW, task.rng)
+        joint = JointDraws(lives.sites, posterior, task.rng)
 
     def store(job: tuple[tuple[Cohort, Ints], np.random.Generator]) -> Stored:
         (cohort, units), rng = job
