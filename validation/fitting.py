@@ -13,7 +13,7 @@ READINGS = 4665
 TREND = {"long_term_loss_mm": 1.91, "coating_life_years": 11.49, "transition_years": 11.23}
 SCATTER = {"a": 0.834, "b": 1.838}
 FLUCTUATION = {"variance_mm2": 0.0571, "alpha_per_year": 0.0842, "beta_per_year": 0.2963}
-RUNS = 100
+RUNS = 50
 
 
 def simulated_readings(

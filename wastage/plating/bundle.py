@@ -134,7 +134,7 @@ class Bundle:
         return self.passage.cut_at(steel, scores, horizon_years).reshape(len(v), self.size)
 
     def least_energies(self) -> Floats:
-        """By unit and checkpoint: the least energy that its readings have once it has failed.
+        """By unit and checkpoint: the least energy of its readings once it has failed.
 
         Where loss only grows, steel that has failed is at or past its limit at every later reading.
         """
@@ -153,7 +153,7 @@ class Bundle:
         return np.asarray(by_unit @ (numbers[:, kernels.ELAPSED, None] >= checkpoints))
 
     def log_prior(self, v: Floats, draws: Ints) -> Floats:
-        """Of a linked unit, given all that stays put in each sample's draw; up to a constant for each draw."""
+        """Of a linked unit, given what stays put in each sample's draw; up to a constant for each draw."""
         offset = rotated(v[:, :, : self._own] - self._means[draws], self._stiffness)
         return np.asarray(-0.5 * (np.sum(offset**2, axis=2) + np.sum(v[:, :, self._own :] ** 2, axis=2)))
 

@@ -25,6 +25,7 @@ from wastage.plating.sampling import (
     Tally,
     standard_errors,
 )
+from wastage.plating.smooth import smooth_upper_part
 from wastage.progress import Progress, stage
 from wastage.threads import map_threads
 
@@ -222,6 +223,8 @@ class Estimator:
             job.count, 0 if picks is None else picks.size, pilot.deepest if pilot else {}, threaded
         )
         found = Tally(bundle, proposal, effort, rng)
+        if self._adaptive:
+            smooth_upper_part(found, bundle, self.lives.sites.laws, job.count, rng)
 
         now = np.where(cohort.in_place, cohort.now, 0)
         self.pf[units], self.past[units] = found.passed[:, now], found.past[:, now]

@@ -125,8 +125,7 @@ class Mixture:
         if independent:
             choice, normal = rng.random((count, units)), rng.standard_normal((count, units, dimension))
         else:
-            shifts = rng.integers(2**_SOBOL_BITS, size=(units, dimension + 1))
-            uniform = ((_sobol(count, dimension + 1)[:, None] ^ shifts) + 0.5) / 2**_SOBOL_BITS
+            uniform = sobol_uniform(count, units, dimension + 1, rng)
             choice, normal = uniform[:, :, 0].copy(), special.ndtri(uniform[:, :, 1:])
         edges = np.cumsum(self._shares.reshape(units, -1), axis=1)
         return _mixture_points(choice, normal, edges, self._means, self._axes, self._stds)
@@ -137,6 +136,12 @@ class Mixture:
         return _mixture_log_density(
             np.ascontiguousarray(v), heights, self._means, self._axes, self._stds**-2.0
         )
+
+
+def sobol_uniform(count: int, units: int, dimension: int, rng: np.random.Generator) -> Floats:
+    """By sample, unit and variable: one set of Sobol points, under a random digital shift for each unit."""
+    shifts = rng.integers(2**_SOBOL_BITS, size=(units, dimension))
+    return np.asarray(((_sobol(count, dimension)[:, None] ^ shifts) + 0.5) / 2**_SOBOL_BITS)
 
 
 @lru_cache(maxsize=16)
