@@ -5,7 +5,7 @@ import os
 import platform
 import sys
 
-TOPICS = ("hull", "plating", "slab", "limit_states", "upload", "service")
+TOPICS = ("hull", "plating", "slab", "limit_states", "surveys", "upload", "service", "job_costs")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(TOPICS):

@@ -1,6 +1,8 @@
 """Array type names, and the decorator for compiled loops."""
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -17,11 +19,7 @@ _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 
 def compiled(function: Function) -> Function:
-    """Compile with Numba, cached on disk and free of the GIL so that `threads.map_threads` scales.
-
-    Numba's cache watches only the function's own file, so a compiled function must call
-    compiled functions of that file alone.
-    """
+    """Compile with Numba, cached on disk and free of the GIL so that `threads.map_threads` scales."""
     return _compile(function, inline="never")
 
 
@@ -36,8 +34,15 @@ def uncounted(function: Function) -> Function:
 
 
 def _compile(function: Function, **extra: Any) -> Function:
-    import numba
+    import numba.extending
 
+    # Numba's cache watches only the function's own file, but the name is part of its key. So put into
+    # the name a checksum of the other files whose compiled functions this one can call.
+    callees = {value.py_func for value in function.__globals__.values() if numba.extending.is_jitted(value)}
+    if files := {callee.__code__.co_filename for callee in callees} - {function.__code__.co_filename}:
+        function.__qualname__ += (
+            f"_{zlib.crc32(b''.join(Path(name).read_bytes() for name in sorted(files))):x}"
+        )
     options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", **extra}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))

@@ -15,6 +15,7 @@ from wastage.corrosion import kernels
 from wastage.corrosion.law_tables import FIXED, SLOTS
 from wastage.corrosion.layout import split_by
 from wastage.corrosion.likelihood import Likelihood
+from wastage.corrosion.moves import Lists
 
 # Larger blocks mix better across a field, but cost more a step and move at the pace of their stiffest piece.
 MAX_SITES = 40
@@ -66,14 +67,14 @@ class Blocks:
         self._place[self.variables.items] -= np.repeat(self.variables.starts[:-1], self.sizes)
         self.prior_precision = self.dense(_gram_within(likelihood.network.whitening, self.block_of))
 
-    def lists(self, label: Ints) -> tuple[kernels.Lists, kernels.Lists]:
+    def lists(self, label: Ints) -> tuple[Lists, Lists]:
         """For each label, its variables and the pieces that depend on them."""
         used = np.flatnonzero(label != OUTSIDE)
         shape = (label.size, int(label.max(initial=OUTSIDE)) + 1)
         members = sparse.csc_array((np.ones(used.size), (used, label[used])), shape=shape)
         return as_lists(members), self.pieces_of(members)
 
-    def pieces_of(self, columns: Any) -> kernels.Lists:
+    def pieces_of(self, columns: Any) -> Lists:
         """For each column of a sparse matrix, the pieces that depend on its nonzero variables."""
         return as_lists((self.incidence @ abs(columns)).sign())
 
@@ -123,10 +124,10 @@ class Blocks:
         return block
 
 
-def as_lists(matrix: Any) -> kernels.Lists:
+def as_lists(matrix: Any) -> Lists:
     """The columns of a sparse matrix."""
     columns = sparse.csc_array(matrix)
-    return kernels.Lists(
+    return Lists(
         columns.indptr.astype(np.int64), columns.indices.astype(np.int64), columns.data.astype(float)
     )
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wastage.arrays import Floats
-from wastage.corrosion import kernels
+from wastage.corrosion import moves
 from wastage.corrosion.blocks import OUTSIDE, Blocks, as_lists
 from wastage.corrosion.curvature import Curvature
 from wastage.corrosion.law_tables import SLOTS
@@ -47,6 +47,10 @@ class BlockSampler:
         others = redrawn == OUTSIDE
         redrawn[others] = redrawn.max() + 1 + np.arange(others.sum())
         self._redrawn = blocks.lists(redrawn)
+        # Sites that are blocks of their own. Within a field, the neighbours leave a site no room to slide.
+        in_site = blocks.site_of != OUTSIDE
+        site, block = np.unique([blocks.site_of[in_site], blocks.block_of[in_site]], axis=1)
+        self._lone_sites = site[np.bincount(block)[block] == 1]
         self._steps = np.full((CHAINS, blocks.count), 0.4)
         self._durations = np.where(blocks.sizes > SLOTS, _FIELD_DURATION, _DURATION)
         self._scales = np.full((CHAINS, sum(members.size for _, members in blocks.shared)), 2.0)
@@ -112,15 +116,16 @@ class BlockSampler:
         x = self._states[index]
         energies: Floats = np.zeros(likelihood.field.pieces.count)
         energies[likelihood.field.measured_pieces] = likelihood.energies(x[None])[0]
-        chain = kernels.Chain(x, likelihood.network.whitening @ x, energies)
+        chain = moves.Chain(x, likelihood.network.whitening @ x, energies)
         tuning = (self._matrices, self._steps[index], self._durations)
         diagonal = likelihood.network.precision_diagonal
         accepted = 0.0
         for sweep in range(len(draws) * thin):
-            kernels.redraw_sweep(*model, self._whitening, diagonal, *self._redrawn, power, chain, rng)
-            kernels.shift_sweep(*model, *self._shifts, self._scales[index], power, gain, chain, rng)
+            moves.redraw_sweep(*model, self._whitening, diagonal, *self._redrawn, power, chain, rng)
+            moves.shift_sweep(*model, *self._shifts, self._scales[index], power, gain, chain, rng)
+            moves.slide_sweep(*model, self._whitening, self._lone_sites, self._redrawn[1], power, chain, rng)
             if blocks.count:
-                accepted += kernels.hamiltonian_sweep(
+                accepted += moves.hamiltonian_sweep(
                     *model, self._whitening, blocks.variables, blocks.pieces, *tuning, power, gain, chain, rng
                 )
             draws[sweep // thin] = x

@@ -19,7 +19,7 @@ _NO_BIAS = Bias(std_mm=0.0)
 
 
 class Observations:
-    """One row an observation, sorted by piece. Adds the variables of bias and fluctuation to `builder`.
+    """One row an observation, sorted by piece and age. Adds bias and fluctuation variables to `builder`.
 
     Normal readings of one piece at one age, under one bias, reduce to their weighted mean without loss.
     """
@@ -75,7 +75,7 @@ class Observations:
         numbers[read, kernels.DEGREES] = degrees[first]
         numbers[read, kernels.BIAS_STD] = np.array([bias.std_mm for bias in biases])[readings.campaign[first]]
 
-        order = np.argsort(piece, kind="stable")
+        order = np.lexsort((age_years, piece))
         self.piece: Ints = piece[order]
         self.age_years: Floats = age_years[order]
         # Variables in `links` have the builder's numbers: see `CorrosionField.renumber`.

@@ -121,7 +121,8 @@ class _ByHmc(Posterior):
         self._draws = draws = np.empty((CHAINS, _DRAWS_PER_CHAIN, field.measured), np.float32)
         self._thin, done = 1, 0.7
         sampler.sample(draws, self._thin, stage(progress, 0.2, done))
-        last_thin = min(max(_THIN_TIMES_VARIABLES // field.measured, _MIN_LAST_THIN), _MAX_THIN)
+        size = max(field.measured, 3 * field.measured_pieces.size)
+        last_thin = min(max(_THIN_TIMES_VARIABLES // size, _MIN_LAST_THIN), _MAX_THIN)
         while not (mixed := mixing(draws)).converged and 2 * self._thin <= last_thin:
             sampler.retune(draws, mixed)
             self._thin *= 2
