@@ -5,7 +5,7 @@ import numpy as np
 from wastage.arrays import Floats, Ints
 from wastage.corrosion import kernels
 from wastage.corrosion.gaugings import renewals_of
-from wastage.corrosion.law_tables import FIXED, MARGIN, SLOTS, tabulate
+from wastage.corrosion.law_tables import FIXED, SLOTS, tabulate
 from wastage.corrosion.layout import Layout
 from wastage.corrosion.observations import Observations
 from wastage.corrosion.parts import SteelStructure
@@ -63,10 +63,13 @@ class CorrosionField:
     ) -> Floats:
         """By draw, for each of `pieces`: by default those in place at that age, one for each part."""
         pieces = self.pieces.in_place(float(age_years)) if pieces is None else pieces
-        thickness = self.loss_mm(parameters, age_years, pieces)
-        np.subtract(parameters[:, :, MARGIN].take(pieces, axis=1), thickness, out=thickness)
-        thickness += self.pieces.thickness_mm[pieces]
-        return np.maximum(thickness, kernels.MIN_THICKNESS_MM, out=thickness)
+        elapsed_years, nominal_mm = (
+            age_years - self.pieces.born_years[pieces],
+            self.pieces.thickness_mm[pieces],
+        )
+        return kernels.thicknesses(
+            self.laws, self.pieces.group, parameters, pieces, elapsed_years, nominal_mm
+        )
 
     def thickness_slopes(self, x: Floats, age_years: float) -> Floats:
         """By draw, part and slot: the change of thickness with the part's own variable."""

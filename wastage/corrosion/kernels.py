@@ -99,37 +99,60 @@ def loss_and_slopes(
     return loss, by_time, by_scale, by_transition, by_exponent, by_xi
 
 
-@compiled
 def parameters(laws: LawTables, group: Ints, variables: Ints, x: Floats) -> Floats:
     """By row of `x`, piece and slot."""
     values = np.empty((x.shape[0], group.size, SLOTS))
+    _fill_parameters(laws, group, variables, x, values)
+    return values
+
+
+def losses(laws: LawTables, group: Ints, values: Floats, pieces: Ints, elapsed_years: Floats) -> Floats:
+    """By row of `values`, for each of `pieces`, that long after it was fitted."""
+    lost = np.empty((values.shape[0], pieces.size))
+    _fill_losses(laws, group, values, pieces, elapsed_years, np.empty(0), lost)
+    return lost
+
+
+def thicknesses(
+    laws: LawTables, group: Ints, values: Floats, pieces: Ints, elapsed_years: Floats, nominal_mm: Floats
+) -> Floats:
+    """As `losses`, but what is left of `nominal_mm`, given for each of `pieces`."""
+    left = np.empty((values.shape[0], pieces.size))
+    _fill_losses(laws, group, values, pieces, elapsed_years, nominal_mm, left)
+    return left
+
+
+@uncounted
+def _fill_parameters(laws: LawTables, group: Ints, variables: Ints, x: Floats, values: Floats) -> None:
     for row in range(x.shape[0]):
         state = x[row]
         for piece in range(group.size):
             for slot in range(SLOTS):
-                values[row, piece, slot] = parameter(laws, group[piece], slot, variables[piece, slot], state)[
-                    0
-                ]
-    return values
+                value, _ = parameter(laws, group[piece], slot, variables[piece, slot], state)
+                values[row, piece, slot] = value
 
 
-@compiled
-def losses(laws: LawTables, group: Ints, values: Floats, pieces: Ints, elapsed_years: Floats) -> Floats:
-    """By row of `values`, for each of `pieces`, that long after it was fitted."""
-    lost = np.empty((values.shape[0], pieces.size))
+@uncounted
+def _fill_losses(
+    laws: LawTables,
+    group: Ints,
+    values: Floats,
+    pieces: Ints,
+    elapsed_years: Floats,
+    nominal_mm: Floats,
+    out: Floats,
+) -> None:
     for row in range(values.shape[0]):
         for column in range(pieces.size):
             piece = np.uint64(pieces[column])
-            lost[row, column] = loss_and_slopes(
-                laws,
-                group[piece],
-                elapsed_years[column] - values[row, piece, COATING_LIFE],
-                values[row, piece, SCALE],
-                values[row, piece, TRANSITION],
-                values[row, piece, EXPONENT],
-                values[row, piece, SCATTER],
+            own = values[row, piece]
+            exposed = elapsed_years[column] - own[COATING_LIFE]
+            loss = loss_and_slopes(
+                laws, group[piece], exposed, own[SCALE], own[TRANSITION], own[EXPONENT], own[SCATTER]
             )[0]
-    return lost
+            out[row, column] = (
+                max(nominal_mm[column] + own[MARGIN] - loss, MIN_THICKNESS_MM) if nominal_mm.size else loss
+            )
 
 
 @inlined

@@ -23,7 +23,7 @@ NUMERICAL_COV = 0.004
 _FIRST_BATCHES, _BATCHES_PER_REPORT = 32, 16
 _DEFAULT_MAX_SAMPLES, _MAX_KEPT_VALUES = 65_536, 40_000_000
 # Sampling goes on until the capacity's standard deviation is known to this, relative.
-_CAPACITY_STD_COV = 0.012
+_CAPACITY_STD_COV = 0.015
 # One sample with more than this share of a variance means a tail that has barely been seen.
 _DOMINANT_SHARE = 0.5
 _SMALLEST_PF = 1e-35

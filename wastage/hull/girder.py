@@ -1,7 +1,7 @@
 """A corroding hull girder as a function of standard normal variables."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
@@ -98,7 +98,7 @@ class Girder:
         return Slope(float(capacity.mean()), by_thickness.mean(axis=0), by_parameter, by_variable)
 
     def mean_slope(self, batches: list[Floats], age_years: float, mode: int) -> Slope:
-        slopes = map_threads(lambda states: astuple(self.slope(states, age_years, mode)), batches)
+        slopes = map_threads(lambda states: vars(self.slope(states, age_years, mode)).values(), batches)
         return Slope(*(np.mean(column, axis=0) for column in zip(*slopes, strict=True)))
 
     def limit_state(self, age_years: float, mode: int) -> NormalFunction:
