@@ -103,7 +103,7 @@ def _shares(estimate: SlabEstimate, last_unmet: int, pf_floor: float) -> Floats:
     used = (totals > len(pf) * pf_floor / 10) & (weights > 0)
     even = np.full(len(pf), 1 / len(pf))
     if not used.any():
-        return np.asarray(even)
+        return even
     return np.asarray(
         0.25 * even + 0.75 * np.average(pf[:, used] / totals[used], axis=1, weights=weights[used])
     )
@@ -111,7 +111,8 @@ def _shares(estimate: SlabEstimate, last_unmet: int, pf_floor: float) -> Floats:
 
 def _bounding_ages(earliest_years: float) -> Floats:
     first = min(max(earliest_years, 0.1), MAX_AGE_YEARS)
-    return np.exp(np.arange(math.log(first), math.log(MAX_AGE_YEARS), math.log(_BOUNDING_RATIO)))
+    logs = np.arange(math.log(first), math.log(MAX_AGE_YEARS), math.log(_BOUNDING_RATIO))
+    return np.asarray(np.exp(logs))
 
 
 def _possible_by_cell(setting: Setting, sites: Sites, conditioning: Conditioning) -> tuple[Floats, Floats]:
