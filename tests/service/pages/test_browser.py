@@ -66,7 +66,7 @@ def test_sign_in_upload_a_spreadsheet_wait_and_open_the_report(browser, installa
     expect(page.get_by_role("heading", level=1)).to_have_text(f"Three plates {MARKUP}")
     expect(page.get_by_text("Below the target β of 1.3")).to_be_visible()
     expect(page.get_by_role("img", name="Reliability index by age")).to_be_visible()
-    expect(page.get_by_role("row").nth(1)).to_contain_text("P2")
+    expect(page.get_by_text("The most likely to pass the limit: P2")).to_be_visible()
     # The policy lets the report's own style through.
     assert page.locator(".headline").evaluate("node => getComputedStyle(node).fontWeight") == "600"
 
