@@ -37,7 +37,7 @@ class Probability(Record):
     pf: float
     cov: float | None
     pf_interval: tuple[float, float]
-    """95%, for sampling error alone."""
+    """95%, for the error of the computation; that of the model and its inputs is not in it."""
     beta: float | None
     status: Status
 
