@@ -1,7 +1,7 @@
 """Cut the measured variables into blocks that can be sampled one at a time.
 
 A *site* is a set of pieces that share variables: one piece as a rule, a whole group under `by_group`.
-A *block* is a few neighbouring sites of one random field, with any shared level that only they use.
+A *block* is a few neighbouring sites of one type in one cell, with any shared level that only they use.
 """
 
 from typing import Any
@@ -107,20 +107,22 @@ class Blocks:
         points = field.layout.points[example]
         is_finding = self.likelihood.observed.links[:, kernels.KIND] >= kernels.NOT_DETECTED
         # A finding is a wall that trajectories bounce off, which would slow a whole block.
-        alone = np.isnan(points[:, 0]) | np.isin(example, field.observations.piece[is_finding])
-        block = np.empty(example.size, np.int64)
-        count = int(alone.sum())
-        block[alone] = np.arange(count)
-        together = np.flatnonzero(~alone)
-        if together.size:
-            key = field.pieces.generation * field.pieces.count + field.layout.levels[-1][0]
-            pending = split_by(key[example[together]], together)
-            while pending:
-                sites = pending.pop()
-                if sites.size <= MAX_SITES:
-                    block[sites], count = count, count + 1
-                else:
-                    pending += _halves(sites, points[sites])
+        alone = np.isin(example, field.observations.piece[is_finding]) | (not field.layout.levels)
+        pending = []
+        if not alone.all():
+            place = field.pieces.generation * field.pieces.count + field.layout.levels[-1][0]
+            pending = split_by(place[example[~alone]], np.flatnonzero(~alone))
+        block, count = np.empty(example.size, np.int64), 0
+        while pending:
+            sites = pending.pop()
+            if sites.size <= MAX_SITES:
+                block[sites], count = count, count + 1
+            elif (unplaced := np.isnan(points[sites, 0])).any():
+                alone[sites[unplaced]] = True
+                pending += [] if unplaced.all() else [sites[~unplaced]]
+            else:
+                pending += _halves(sites, points[sites])
+        block[alone] = count + np.arange(alone.sum())
         return block
 
 

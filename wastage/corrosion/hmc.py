@@ -32,6 +32,8 @@ _DRAWS_PER_REPORT = 64
 # overstates its stiffness, the more so along directions in which many pieces move together.
 _DURATION, _FIELD_DURATION, _MAX_DURATION = 2.5, 5.0, 15.0
 _SLOW_CORRELATION_TIME = 8.0
+# Sliding pays once the data hold a variable ten times tighter than the prior does.
+_TIGHT_INFORMATION = 100.0
 
 
 class BlockSampler:
@@ -95,7 +97,10 @@ class BlockSampler:
     def _fit_curvature(self, draws: Draws) -> None:
         chosen = np.unique(np.linspace(draws.shape[1] // 2, draws.shape[1] - 1, _STATES_PER_CHAIN, dtype=int))
         states = draws[:, chosen].reshape(-1, draws.shape[2]).astype(float)
-        self.curvature = Curvature(self._blocks, self._power * self._likelihood.information(states))
+        information = self._power * self._likelihood.information(states)
+        self.curvature = Curvature(self._blocks, information)
+        tight = self._blocks.site_of[information.diagonal() > _TIGHT_INFORMATION]
+        self._sliding = np.intersect1d(self._lone_sites, tight)
         self._matrices = np.array([self._blocks.prior_precision, self.curvature.inverse_factors])
         directions = self.curvature.shift_directions()
         whitened = self._likelihood.network.whitening @ directions
@@ -123,7 +128,7 @@ class BlockSampler:
         for sweep in range(len(draws) * thin):
             moves.redraw_sweep(*model, self._whitening, diagonal, *self._redrawn, power, chain, rng)
             moves.shift_sweep(*model, *self._shifts, self._scales[index], power, gain, chain, rng)
-            moves.slide_sweep(*model, self._whitening, self._lone_sites, self._redrawn[1], power, chain, rng)
+            moves.slide_sweep(*model, self._whitening, self._sliding, self._redrawn[1], power, chain, rng)
             if blocks.count:
                 accepted += moves.hamiltonian_sweep(
                     *model, self._whitening, blocks.variables, blocks.pieces, *tuning, power, gain, chain, rng
