@@ -111,17 +111,14 @@ def fill_to(site: Installation, count: int) -> None:
         )
 
 
-def listing_ms(site: Installation, api: Api, path: str) -> tuple[float, float]:
-    """The first page of 100, and the last full one."""
+def listing_ms(site: Installation, api: Api, path: str, short_list: str) -> list[float]:
+    """The first page of 100, the last full one, and the list of a structure that has no analysis."""
     cursors = [""]
     while cursor := api.get(path, params={"cursor": cursors[-1]}).json()["next_cursor"]:
         cursors.append(cursor)
     with timed_reader(site, api) as read_ms:
-        first, deep = (
-            statistics.median(read_ms(f"{path}?cursor={cursor}") for _ in range(60))
-            for cursor in ("", cursors[-2])
-        )
-    return first, deep
+        pages = (path, f"{path}?cursor={cursors[-2]}", short_list)
+        return [statistics.median(read_ms(page) for _ in range(60)) for page in pages]
 
 
 def measure(site: Installation) -> None:
@@ -141,8 +138,8 @@ def measure(site: Installation) -> None:
     pages = {}
     for count in (1_000, 10_000):
         fill_to(site, count)
-        pages[count] = listing_ms(site, api, f"{structure}/analyses")
-    for which, few, many in zip(("first", "last"), pages[1_000], pages[10_000], strict=True):
+        pages[count] = listing_ms(site, api, f"{structure}/analyses", f"{api.create(MARGIN)}/analyses")
+    for which, few, many in zip(("first", "last", "an empty"), pages[1_000], pages[10_000], strict=True):
         print(
             f"  {which} page of analyses: {few:.1f} ms of 1,000, {many:.1f} ms of 10,000, "
             f"ratio {many / few:.2f} (target 1)"

@@ -5,10 +5,12 @@ import time
 
 import numpy as np
 import openpyxl
+import psutil
 import pytest
 
 from benchmarks.service import installation
-from tests.service.clients import PLATES, Api
+from tests.service.clients import PLATES
+from tests.service.processes import Installation
 
 DATES = ("2005-06-01", "2010-06-01", "2015-06-01", "2020-06-01")
 HEADER = ("location", "date", "thickness_mm")
@@ -38,14 +40,16 @@ def as_xlsx(rows: list[tuple[str, str, float]]) -> bytes:
     return content.getvalue()
 
 
-def upload_seconds(api: Api, content: bytes, count: int) -> float:
+def upload_seconds(site: Installation, content: bytes, count: int) -> tuple[float, float]:
+    """On the clock, and of CPU in the API and the workbook readers that it starts."""
+    api, server = site.client(), psutil.Process(site.api.popen.pid)
     components = [{**PLATES["components"][0], "id": f"P{plate}"} for plate in range(count // len(DATES))]
     structure = api.create({**PLATES, "components": components})
-    started = time.perf_counter()
+    started, cpu_before = time.perf_counter(), sum(server.cpu_times()[:4])
     receipt = api.post(f"{structure}/campaigns", 201, content=content).json()
     seconds = time.perf_counter() - started
     assert receipt["reading_count"] == sum(receipt["verdict_counts"].values()) == count
-    return seconds
+    return seconds, sum(server.cpu_times()[:4]) - cpu_before
 
 
 def main() -> None:
@@ -58,15 +62,15 @@ def main() -> None:
     for database in ("sqlite", "postgresql"):
         try:
             with installation(database, celery=False) as site:
-                api = site.client()
                 for name, contents in files.items():
-                    few, many = (
-                        min(upload_seconds(api, content, count) for _ in range(2))
+                    (few, few_cpu), (many, many_cpu) = (
+                        min(upload_seconds(site, content, count) for _ in range(2))
                         for count, content in contents.items()
                     )
                     print(
                         f"  {database}, {name}: 10,000 in {few:.2f} s, "
-                        f"100,000 in {many:.2f} s, ratio {many / few:.1f}"
+                        f"100,000 in {many:.2f} s, ratio {many / few:.1f} "
+                        f"(CPU {few_cpu:.2f} s and {many_cpu:.2f} s, ratio {many_cpu / few_cpu:.1f})"
                     )
         except pytest.skip.Exception as reason:
             print(f"  {database} not measured: {reason}")

@@ -7,14 +7,14 @@ with an UPDATE of the row that guards the rest, and is right on both.
 
 import datetime as dt
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 from sqlalchemy import URL, CursorResult, Engine, Executable, create_engine, event, func, make_url, select
 from sqlalchemy.dialects import postgresql, sqlite
-from sqlalchemy.exc import ArgumentError
+from sqlalchemy.exc import ArgumentError, DBAPIError
 from sqlalchemy.orm import Session
 
 from models.columns import utc_now
@@ -23,10 +23,16 @@ from wastage.errors import InputError
 
 SQLITE_BUSY_SECONDS = 60
 
+Found = TypeVar("Found")
+
 
 class Database:
     def __init__(self, url: str) -> None:
-        self.engine = _create_engine(parse_url(url))
+        self.engine = _create_engine(parse_url(url), pool_size=5, max_overflow=15, pool_pre_ping=True)
+        # A read is one round trip: no ping, no BEGIN, no COMMIT, and no connection opened only for a rush.
+        self._reader = _create_engine(
+            parse_url(url), pool_size=15, max_overflow=0, isolation_level="AUTOCOMMIT"
+        )
 
     @contextmanager
     def session(self) -> Iterator[Session]:
@@ -35,8 +41,20 @@ class Database:
             yield session
             session.commit()
 
+    def read(self, look: Callable[[Session], Found]) -> Found:
+        """For what writes nothing, and so can simply be repeated if its connection had been cut."""
+        try:
+            with Session(self._reader) as session:
+                return look(session)
+        except DBAPIError as error:
+            if not error.connection_invalidated:
+                raise
+        with Session(self._reader) as session:
+            return look(session)
+
     def close(self) -> None:
         self.engine.dispose()
+        self._reader.dispose()
 
 
 def clock(session: Session) -> dt.datetime:
@@ -84,13 +102,13 @@ def parse_url(text: str) -> URL:
     return url
 
 
-def _create_engine(url: URL) -> Engine:
+def _create_engine(url: URL, **options: Any) -> Engine:
     # Parameters hold users' data and webhook secrets, which have no place in a logged error.
-    options: dict[str, Any] = {"pool_size": 10, "max_overflow": 20, "hide_parameters": True}
+    options["hide_parameters"] = True
     if url.get_backend_name() == "postgresql":
         timeouts = {"connect_timeout": 5, "keepalives_idle": 15, "tcp_user_timeout": 30_000}
         arguments = {name: value for name, value in timeouts.items() if name not in url.query}
-        return create_engine(url, pool_pre_ping=True, connect_args=arguments, **options)
+        return create_engine(url, connect_args=arguments, **options)
 
     path = Path(str(url.database))
     try:

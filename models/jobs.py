@@ -62,7 +62,12 @@ def enqueue(
         announce_at=clock(session) + FIRST_REMINDER,
         **_order_columns(session, order, revision),
     )
-    same = select(Job).filter_by(fingerprint=job.fingerprint, tenant_id=tenant_id, state="succeeded")
+    # The concatenations keep SQLite from preferring an index that holds all the tenant's finished jobs.
+    same = select(Job).where(
+        Job.fingerprint == job.fingerprint,
+        Job.tenant_id.concat("") == tenant_id,
+        Job.state.concat("") == "succeeded",
+    )
     twin = session.scalars(same.limit(1)).first()
     session.add(job)
     session.flush()
@@ -83,7 +88,13 @@ def enqueue(
 
 def refresh_waiting(session: Session, structure: StructureRow, order: Order) -> bool:
     """Give the new order to a scheduled job of this structure that has not started, if there is one."""
-    waiting = and_(Job.structure_id == structure.id, Job.scheduled, Job.state == "queued", Job.claim == 0)
+    waiting = and_(
+        Job.structure_id == structure.id,
+        Job.type == order.type,
+        Job.scheduled,
+        Job.state == "queued",
+        Job.claim == 0,
+    )
     if not session.scalar(select(exists().where(waiting))):
         return False
     columns = _order_columns(session, order, structure.revision)

@@ -105,6 +105,8 @@ class Call:
             outcome = act(session)
             return reply(outcome) if isinstance(outcome, BaseModel) else outcome
 
+        if self.request.method == "GET":
+            return self.backend.database.read(respond)
         key = self.request.headers.get("idempotency-key")
         if key is None or self.request.method != "POST" or self.flag("dry_run"):
             with self.backend.session() as session:
@@ -160,8 +162,7 @@ async def _accept(request: Request) -> Call:
 
 
 def _caller(backend: Backend, secret: str) -> Caller | None:
-    with backend.database.engine.connect() as connection:
-        return authenticate(connection, secret)
+    return backend.database.read(lambda session: authenticate(session, secret))
 
 
 async def _read_form(request: Request, call: Call) -> list[tuple[str, str]]:

@@ -96,12 +96,11 @@ def preferred_wait(call: Call) -> int | None:
 async def wait_for(call: Call, job_id: str, job_type: JobType, seconds: float) -> JobView:
     """Between looks, this holds neither a thread nor a connection."""
 
-    def look() -> JobView:
-        with call.backend.session() as session:
-            return JobView.of(jobs.get_job(session, call.caller, job_id, job_type))
+    def look(session: Session) -> JobView:
+        return JobView.of(jobs.get_job(session, call.caller, job_id, job_type))
 
     started = time.monotonic()
-    while (job := await run_in_threadpool(look)).state in UNFINISHED:
+    while (job := await run_in_threadpool(call.backend.database.read, look)).state in UNFINISHED:
         waited = time.monotonic() - started
         if waited >= seconds or call.backend.stopping.is_set() or await call.request.is_disconnected():
             break

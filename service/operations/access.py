@@ -44,6 +44,13 @@ def _by_id(table: type[Owned]) -> Select[Any]:
     return select(table).filter_by(id=bindparam("id"), tenant_id=bindparam("tenant_id"))
 
 
+def tenants_rows(table: type[Mine], caller: Caller, narrowed: bool) -> Select[Mine]:
+    """`narrowed`: a filter with a better index follows, so keep the planner from walking the tenant's."""
+    return select(table).where(
+        (table.tenant_id.concat("") if narrowed else table.tenant_id) == caller.tenant_id
+    )
+
+
 def audit(
     session: Session, caller: Caller, action: str, resource_id: str, structure_id: str | None, **detail: Any
 ) -> None:
@@ -61,7 +68,8 @@ def audit(
 
 
 def list_audit(session: Session, caller: Caller, paging: Paging, **filters: str | None) -> Page[AuditEvent]:
-    query = select(AuditEvent).filter_by(tenant_id=caller.tenant_id, **given(filters))
+    narrowed = bool(filters.get("structure_id") or filters.get("resource_id"))
+    query = tenants_rows(AuditEvent, caller, narrowed).filter_by(**given(filters))
     return page_of(session, query, paging, AuditEvent.created_at, AuditEvent.id)
 
 

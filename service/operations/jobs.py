@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from models import blobs, jobs
@@ -11,7 +10,7 @@ from models.inputs import Order, current_inputs, fetch_order
 from models.paging import Page, Paging, page_of
 from models.tables import Job, JobType, StructureRow
 from service.backend import settings_of
-from service.operations.access import Caller, audit, given, owned
+from service.operations.access import Caller, audit, given, owned, tenants_rows
 from service.operations.structures import (
     changeable_structure,
     load_inputs,
@@ -72,7 +71,8 @@ def list_jobs(
     session: Session, caller: Caller, paging: Paging, job_type: JobType = "analysis", **filters: str | None
 ) -> Page[Job]:
     """Newest first. Filters are `structure_id` and `state`."""
-    query = select(Job).filter_by(tenant_id=caller.tenant_id, type=job_type, **given(filters))
+    query = tenants_rows(Job, caller, narrowed=bool(filters.get("structure_id")))
+    query = query.filter_by(type=job_type, **given(filters))
     return page_of(session, query, paging, Job.created_at, Job.id)
 
 

@@ -4,7 +4,7 @@ import hashlib
 import secrets
 
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, Select, bindparam, exists, or_, select
+from sqlalchemy import Select, bindparam, exists, or_, select
 from sqlalchemy.orm import Session
 
 from models.columns import is_id, utc_now
@@ -23,8 +23,8 @@ _CALLERS: Select[str, str, str, Role] = (
 _BY_HASH = _CALLERS.where(ApiKey.sha256 == bindparam("sha256"))
 
 
-def authenticate(session: Session | Connection, secret: str) -> Caller | None:
-    row = session.execute(_BY_HASH, {"sha256": _hash(secret)}).first()
+def authenticate(session: Session, secret: str) -> Caller | None:
+    row = session.connection().execute(_BY_HASH, {"sha256": _hash(secret)}).first()
     return Caller(*row) if row else None
 
 

@@ -13,10 +13,10 @@ from tests.service.processes import Installation
 
 EXAMPLES = os.environ.get("WASTAGE_TEST_FUZZ_EXAMPLES")
 # Left out: `positive_data_acceptance`, since a schema cannot say that a location must exist in the structure;
-# and `use_after_free`, since DELETE archives.
+# `use_after_free`, since DELETE archives; and `ensure_resource_availability`, since our ids replace new ones.
 CHECKS = (
     "not_a_server_error,status_code_conformance,content_type_conformance,response_headers_conformance,"
-    "response_schema_conformance,ensure_resource_availability,unsupported_method"
+    "response_schema_conformance,unsupported_method"
 )
 
 
@@ -47,16 +47,17 @@ def stored_ids(api, receiver):
     return ids, {collection: path.rpartition("/")[2] for collection, path in jobs.items()}
 
 
-def configuration(ids, jobs, spare_ids):
+def configuration(ids, jobs, spare_ids, replaceable_id):
     def table(selector, parameters):
         pairs = ", ".join(f"{json.dumps(name)} = {json.dumps(value)}" for name, value in parameters.items())
         return f"[[operations]]\n{selector}\nparameters = {{ {pairs} }}\n"
 
     # What archives, replaces or deletes gets resources of its own, and leaves the others usable.
-    destructive = 'include-name-regex = "^(DELETE .*|PUT /v1/structures/.structure_id.)$"'
+    replacing = {"structure_id": replaceable_id, "header.If-Match": "*"}
     return "\n".join(
         [
-            table(destructive, spare_ids),
+            table('include-method = "DELETE"', spare_ids),
+            table('include-name = "PUT /v1/structures/{structure_id}"', replacing),
             *(
                 table(f'include-path-regex = "^/v1/{name}/"', {"job_id": job_id})
                 for name, job_id in jobs.items()
@@ -73,7 +74,8 @@ def test_no_request_gives_a_500_or_breaks_the_schema(database_url, tmp_path, rec
         api = site.client()
         ids, jobs = stored_ids(api, receiver)
         spare_ids, _ = stored_ids(api, receiver)
-        (tmp_path / "schemathesis.toml").write_text(configuration(ids, jobs, spare_ids))
+        replaceable_id = api.create(MARGIN).rpartition("/")[2]
+        (tmp_path / "schemathesis.toml").write_text(configuration(ids, jobs, spare_ids, replaceable_id))
         # Generated jobs may be long, and what they compute is not the subject here.
         for child in site.api.children():
             child.suspend()
