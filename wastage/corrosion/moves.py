@@ -278,7 +278,8 @@ def slide_sweep(
     Precise readings confine a site to a thin, curved sheet, along which trajectories only creep.
     """
     x, trial, no_gradient, no_detail = chain.x, np.empty(chain.energies.size), np.empty(0), np.empty((0, 0))
-    for site in np.repeat(sites, _SLIDES):
+    for turn in range(sites.size * _SLIDES):
+        site = sites[turn // _SLIDES]
         first, last = pieces.starts[site], pieces.starts[site + 1]
         piece = pieces.items[first]
         group = observed.pieces[piece, SLOTS]

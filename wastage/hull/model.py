@@ -95,7 +95,8 @@ class HullGirder(SteelStructure):
             if max(heights) - min(heights) < MIN_DEPTH_M:
                 section = f"frame '{frame}'" if frame else "the section"
                 yield Problem(f"{section} has no depth: all its plates lie at one height", whole)
-        cells = dict.fromkeys(given.cell or "" for given in chain(self.elements, self.panels))
+        named = chain((element.cell for element in self.elements), (panel.cell for panel in self.panels))
+        cells = dict.fromkeys(cell or "" for cell in named)
         for index, cell in enumerate(self.centre_cells):
             if not self.mirror:
                 yield Problem("this applies only with mirror", "/centre_cells")
