@@ -15,7 +15,7 @@ from wastage.corrosion.hmc import CHAINS, BlockSampler
 from wastage.corrosion.likelihood import Likelihood
 from wastage.errors import AnalysisError, InputError
 from wastage.methods.bus import BusPosterior, TooMuchDataError, bus
-from wastage.methods.convergence import MAX_R_HAT, MIN_ESS, mixing
+from wastage.methods.convergence import MAX_R_HAT, MIN_ESS, Mixing, mixing
 from wastage.methods.estimate import Status
 from wastage.progress import Progress, stage
 from wastage.records import Diagnostics, Notice
@@ -28,6 +28,9 @@ _DRAWS_PER_CHAIN = 512
 _STRETCH = 64
 # Chains are thinned further, up to this, until they converge; large problems stop sooner.
 _MAX_THIN, _MIN_LAST_THIN, _THIN_TIMES_VARIABLES = 64, 4, 50_000
+# Barely converged chains visit a narrow mode in rare, long stays, which errors from stretches understate.
+# While thinning times size stays small, it is cheap to go on to a larger effective sample.
+_AMPLE_ESS, _CHEAP_WORK = 600.0, 500
 # BUS needs a level for every 2.3 nats that the data carry.
 _BUS_MAX_NATS, _SIDE_EVIDENCE_MAX_NATS, _SIDE_EVIDENCE_MAX_VARIABLES = 120.0, 25.0, 400
 
@@ -123,7 +126,7 @@ class _ByHmc(Posterior):
         sampler.sample(draws, self._thin, stage(progress, 0.2, done))
         size = max(field.measured, 3 * field.measured_pieces.size)
         last_thin = min(max(_THIN_TIMES_VARIABLES // size, _MIN_LAST_THIN), _MAX_THIN)
-        while not (mixed := mixing(draws)).converged and 2 * self._thin <= last_thin:
+        while not _is_enough(mixed := mixing(draws), self._thin * size) and 2 * self._thin <= last_thin:
             sampler.retune(draws, mixed)
             self._thin *= 2
             for chain in draws:
@@ -180,6 +183,10 @@ class _ByHmc(Posterior):
         except AnalysisError:
             return
         self.bus = None if runs.status == "stalled" else runs
+
+
+def _is_enough(mixed: Mixing, work: int) -> bool:
+    return mixed.converged and (work > _CHEAP_WORK or mixed.ess.min() >= _AMPLE_ESS)
 
 
 def update(

@@ -26,6 +26,9 @@ _DEFAULT_MAX_SAMPLES, _MAX_KEPT_VALUES = 65_536, 40_000_000
 _CAPACITY_STD_COV = 0.015
 # One sample with more than this share of a variance means a tail that has barely been seen.
 _DOMINANT_SHARE = 0.5
+# A first round that ends above this c.o.v. has skewed weights, and its error is too often understated:
+# such a point gets at least this many samples, unless the target is a rough one.
+_SKEWED_COV, _SKEWED_SAMPLES, _ROUGH_TARGET = 0.01, 4096, 0.2
 _SMALLEST_PF = 1e-35
 
 
@@ -86,7 +89,7 @@ class ShiftedSampling:
         while (pending := [index for index in pending if estimates[index].shortfall > 1]) and (
             (room := most // BATCH - len(self._weights)) > 0
         ):
-            growth = min(max(1.2 * max(estimates[index].shortfall for index in pending), 1.5), 3.0)
+            growth = min(max(1.2 * max(estimates[index].shortfall for index in pending), 1.5), 4.0)
             count = min(math.ceil(len(self._weights) * (growth - 1)), room)
             self._sample(count, pending, self._ages[pending], stage(progress, done, (2 * done + 1) / 3))
             done = (2 * done + 1) / 3
@@ -163,6 +166,11 @@ class ShiftedSampling:
             if estimates[-1].interval[1] > precision.pf_floor:
                 dominant = (column**2).max() > _DOMINANT_SHARE * error**2 and cov > precision.target_cov / 3
                 shortfall = max(shortfall, (cov / precision.target_cov) ** 2, 2.0 * dominant)
+                if (
+                    cov * math.sqrt(len(capacity) / (_FIRST_BATCHES * BATCH)) > _SKEWED_COV
+                    and precision.target_cov < _ROUGH_TARGET
+                ):
+                    shortfall = max(shortfall, _SKEWED_SAMPLES / len(capacity))
 
         offset, square = means.mean[count:].reshape(2, count)
         offset_error, square_error = means.error[count:].reshape(2, count)

@@ -16,10 +16,11 @@ _NEGLIGIBLE_SHIFT = 0.2
 
 # The far routes: how many standard deviations out they are probed, and how many are kept.
 _PROBES = np.array([0.0, 1.8, 2.6, 3.4, 4.2])
-_MAX_PROBED_GROUPS, _MAX_FAR_SHIFTS, _PROBE_STATES = 16, 12, 2
-# A route is kept if it would add about this much to the squared c.o.v. of one sample.
-_FAR_VARIANCE = 0.3
-_FAR_MATERIAL_SCALE = 0.7
+_MAX_PROBED_GROUPS, _MAX_FAR_SHIFTS, _PROBE_STATES, _PROBES_KEPT = 16, 12, 4, 2
+# A route is kept if it would add about this much to the squared c.o.v. of one sample. The bar is low
+# because so few states judge it, and a missed route makes intervals too narrow.
+_FAR_VARIANCE = 0.04
+_FAR_MATERIAL_SCALE = 0.5
 
 
 @dataclass(frozen=True)
@@ -138,7 +139,7 @@ def _far_shifts(girder: Girder, posterior: Posterior, states: Floats, anchors: l
             covered = float(anchor.normal @ route.normal)
             gain = 2 * (log_pf - log_pf[:, :1]).mean(axis=0) - covered**2
             log_variance = gain - _PROBES**2 + (_PROBES - covered) ** 2 / 2 - np.log(2 * np.pi) / 2
-            probe = 1 + int(np.argmax(log_variance[1:]))
-            if log_variance[probe] > candidates.get((number, probe), (np.log(_FAR_VARIANCE),))[0]:
-                candidates[number, probe] = log_variance[probe], material + _PROBES[probe] * route.normal
+            for probe in 1 + np.argsort(-log_variance[1:])[:_PROBES_KEPT]:
+                if log_variance[probe] > candidates.get((number, probe), (np.log(_FAR_VARIANCE),))[0]:
+                    candidates[number, probe] = log_variance[probe], material + _PROBES[probe] * route.normal
     return [normal for _, normal in sorted(candidates.values(), key=lambda item: -item[0])[:_MAX_FAR_SHIFTS]]
