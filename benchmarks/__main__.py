@@ -1,8 +1,8 @@
 """`python -m benchmarks [topic ...]`: run the benchmarks, by default all."""
 
-import importlib
 import os
 import platform
+import subprocess
 import sys
 
 TOPICS = ("hull", "plating", "slab", "limit_states", "surveys", "upload", "service", "job_costs")
@@ -13,4 +13,5 @@ if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     for topic in sys.argv[1:] or TOPICS:
         print(f"\n== {topic}", flush=True)
-        importlib.import_module(f"benchmarks.{topic}").main()
+        # A process each, or one topic's peak memory would be passed on to the children of the next.
+        subprocess.run([sys.executable, "-uc", f"from benchmarks.{topic} import main; main()"], check=True)

@@ -21,7 +21,7 @@ from wastage.hull.records import MODES
 from wastage.hull.section import mean_materials_mpa
 from wastage.threads import single_threaded_blas
 
-REPEATS, FRAMES, MANY_READINGS = 8, 10, 100_000
+REPEATS, FRAMES, MANY_READINGS = 6, 10, 100_000
 STRUCTURE = tanker.FOLDER / "structure.json"
 # The peak memory of a child includes that of its parent at the fork, so a small launcher goes in between.
 LAUNCHER = (

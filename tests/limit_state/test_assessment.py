@@ -44,6 +44,12 @@ def test_auto_meets_known_answers(problem):
         assert result.posterior.log_evidence == pytest.approx(problem.log_evidence, abs=4 * error)
 
 
+@pytest.mark.parametrize("problem", published_problems(), ids=lambda problem: problem.name)
+def test_auto_is_within_three_standard_errors_of_each_published_problem(problem):
+    point = problem.analyse(seed=1).prior.curve[0]
+    assert point.pf == pytest.approx(problem.pf, rel=3 * point.cov)
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("name", [name for name, case in EDGES.items() if "pf" in case])
 def test_edge_cases(name, method):
