@@ -98,11 +98,11 @@ class BlockSampler:
         chosen = np.unique(np.linspace(draws.shape[1] // 2, draws.shape[1] - 1, _STATES_PER_CHAIN, dtype=int))
         states = draws[:, chosen].reshape(-1, draws.shape[2]).astype(float)
         information = self._power * self._likelihood.information(states)
-        self.curvature = Curvature(self._blocks, information)
+        curvature = Curvature(self._blocks, information)
         tight = self._blocks.site_of[information.diagonal() > _TIGHT_INFORMATION]
         self._sliding = np.intersect1d(self._lone_sites, tight)
-        self._matrices = np.array([self._blocks.prior_precision, self.curvature.inverse_factors])
-        directions = self.curvature.shift_directions()
+        self._matrices = np.array([self._blocks.prior_precision, curvature.inverse_factors])
+        directions = curvature.shift_directions()
         whitened = self._likelihood.network.whitening @ directions
         self._shifts = (as_lists(directions), as_lists(whitened), self._blocks.pieces_of(directions))
 
