@@ -24,6 +24,7 @@ from workers.settings import Settings
 
 GONE = 410
 MAX_LOGGED_TRIES = 50
+MAX_CAUSES = 10
 
 log = logging.getLogger(__name__)
 
@@ -90,8 +91,18 @@ def _try(delivery: Delivery, webhook: WebhookRow, settings: Settings) -> tuple[i
     except (OSError, UnicodeError):
         return None, "the host name could not be resolved"
     except (httpx.HTTPError, httpx.InvalidURL) as error:
-        return None, f"the connection failed ({type(error).__name__})"
+        return None, f"the connection failed ({_cause(error)})"
     return status, None if 200 <= status < 300 else f"the receiver answered {status}"
+
+
+def _cause(error: BaseException) -> str:
+    """In our words or OpenSSL's: the message of another error may quote the reply."""
+    inner: BaseException | None = error
+    for _ in range(MAX_CAUSES):
+        if isinstance(inner, ssl.SSLCertVerificationError):
+            return f"its certificate was refused: {inner.verify_message}"
+        inner = inner and (inner.__cause__ or inner.__context__)
+    return type(error).__name__
 
 
 async def _post(url: httpx.URL, hosts: list[str], headers: dict[str, str], body: str, seconds: float) -> int:

@@ -129,9 +129,11 @@ class Service:
 class Receiver(ThreadingHTTPServer):
     """A webhook receiver on loopback. It answers with `statuses` in turn, and then with 204."""
 
-    def __init__(self):
+    def __init__(self, tls=None):
         super().__init__(("127.0.0.1", 0), _Handler)
-        self.url = f"http://127.0.0.1:{self.server_port}/hook"
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True)
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.server_port}/hook"
         self.statuses, self.received = [], []
         self.answering = threading.Event()
         self.answering.set()
@@ -157,8 +159,8 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def receiving():
-    with Receiver() as receiver:
+def receiving(tls=None):
+    with Receiver(tls) as receiver:
         threading.Thread(target=receiver.serve_forever, args=(0.02,), daemon=True).start()
         try:
             yield receiver

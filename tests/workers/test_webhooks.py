@@ -1,16 +1,18 @@
 """The guard is tested by classifying addresses. The only thing ever connected to is our own receiver."""
 
 import socket
+import ssl
 from ipaddress import ip_address, ip_network
 
 import pytest
+import trustme
 from standardwebhooks.webhooks import Webhook, WebhookVerificationError
 
 from models import jobs
-from tests.service.clients import MARGIN, UNDEFINED
+from tests.service.clients import MARGIN, UNDEFINED, receiving
 from tests.service.servers import eventually
 from workers.addresses import RefusedAddressError, check_url, is_public
-from workers.webhooks import deliver_next
+from workers.webhooks import _trusted, deliver_next
 
 LOOPBACK = [ip_network("127.0.0.1/32")]
 
@@ -127,6 +129,32 @@ def test_a_name_is_resolved_once_and_kept_in_the_host_header(try_once, named, re
 def test_a_name_that_leads_to_a_private_address_is_refused_when_sending(try_once, named, receiver):
     error, _ = try_once(named[0].replace("http:", "https:"), webhook_allowed_networks=[])
     assert "not a public address" in error and receiver.received == []
+
+
+@pytest.fixture
+def authority(monkeypatch, tmp_path):
+    """A certificate authority that the operator trusts."""
+    made = trustme.CA()
+    made.cert_pem.write_to_path(tmp_path / "ca.pem")
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "ca.pem"))
+    _trusted.cache_clear()
+    yield made
+    _trusted.cache_clear()
+
+
+@pytest.mark.parametrize(
+    ("certified", "trusted", "delivered"),
+    [("portal.test", True, True), ("127.0.0.1", True, False), ("portal.test", False, False)],
+)
+def test_https_needs_a_trusted_certificate_for_the_name(
+    try_once, named, authority, certified, trusted, delivered
+):
+    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    (authority if trusted else trustme.CA()).issue_cert(certified).configure_cert(tls)
+    with receiving(tls) as receiver:
+        error, state = try_once(receiver.url.replace("127.0.0.1", "portal.test"))
+    assert (state, len(receiver.received)) == (("delivered", 1) if delivered else ("pending", 0))
+    assert delivered or "certificate" in error
 
 
 def test_a_receiver_that_hangs_is_given_up_and_tried_later(try_once, receiver):
