@@ -24,6 +24,9 @@ class _Server(uvicorn.Server):
     def __init__(self, backend: Backend, address: str, example: bool) -> None:
         config = uvicorn.Config(
             create_app(backend),
+            # Not httptools, which uvicorn would prefer: it takes headers of any size, and loses the body of
+            # a request with `Upgrade: h2c`, as Java's client sends.
+            http="h11",
             lifespan="on",
             log_config=None,
             access_log=False,

@@ -1,5 +1,6 @@
 """`wastage serve`, `keys`, `migrate` and `backup`, as an operator would run them."""
 
+import json
 import re
 import shlex
 import shutil
@@ -12,7 +13,7 @@ from typer.testing import CliRunner
 
 from service.cli import app
 from tests.service.clients import MARGIN, OBSERVED, Api, Service
-from tests.service.processes import Process, environment_with
+from tests.service.processes import Installation, Process, environment_with
 from tests.service.servers import PATIENCE_SECONDS, new_database, program
 from wastage.errors import InputError
 
@@ -120,3 +121,16 @@ def test_a_backup_of_a_live_database_restores_results_keys_and_the_queue(wastage
             assert again.result(f"/v1/analyses/{result['id']}") == result
             assert again.result(waiting)["campaign_ids"] == result["campaign_ids"]
     live.backend.database.close()
+
+
+def test_a_request_that_offers_http_2_keeps_its_body_and_endless_headers_are_cut_off(tmp_path):
+    with new_database("sqlite", tmp_path) as url, Installation(tmp_path, url) as site:
+        offer = {"Connection": "Upgrade, HTTP2-Settings", "Upgrade": "h2c", "HTTP2-Settings": ""}
+        chunks = iter([json.dumps(MARGIN).encode()])
+        assert (
+            site.client().post("/v1/structures", 201, content=chunks, headers=offer).json()["name"]
+            == "Margin"
+        )
+        with socket.create_connection(("127.0.0.1", site.port), PATIENCE_SECONDS) as connection:
+            connection.sendall(b"GET /healthz HTTP/1.1\r\nHost: wastage\r\nX-Long: " + b"a" * 20_000)
+            assert connection.recv(100).startswith(b"HTTP/1.1 4")
