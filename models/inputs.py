@@ -10,13 +10,15 @@ from sqlalchemy.orm import Session
 
 from models import blobs
 from models.documents import Documents
-from models.tables import CampaignRow, Job, JobType, RenewalRow, StructureRow, StructureVersion
+from models.tables import Blob, CampaignRow, Job, JobType, RenewalRow, StructureRow, StructureVersion
 from wastage.version import __version__
 
 Evidential = TypeVar("Evidential", CampaignRow, RenewalRow)
 
-_DOCUMENT_ID = select(StructureVersion.document_id).filter_by(
-    structure_id=bindparam("structure_id"), version=bindparam("version")
+_PACKED_DOCUMENT = (
+    select(Blob.packed)
+    .join(StructureVersion)
+    .filter_by(structure_id=bindparam("structure_id"), version=bindparam("version"))
 )
 
 
@@ -77,8 +79,8 @@ def fetch_documents(session: Session, inputs: Inputs) -> Documents:
 
 
 def fetch_structure_document(session: Session, structure_id: str, version: int) -> bytes:
-    found = session.connection().execute(_DOCUMENT_ID, {"structure_id": structure_id, "version": version})
-    return blobs.fetch(session, found.scalar_one())
+    found = session.connection().execute(_PACKED_DOCUMENT, {"structure_id": structure_id, "version": version})
+    return blobs.unpack(found.scalar_one())
 
 
 def fetch_order(session: Session, job: Job) -> Order:

@@ -3,7 +3,7 @@
 import datetime as dt
 from typing import Any, ClassVar, Literal
 
-from sqlalchemy import JSON, Double, ForeignKey, Index, LargeBinary, MetaData, Text
+from sqlalchemy import JSON, Double, ForeignKey, Index, LargeBinary, MetaData, Text, text
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
 
 from models.columns import UtcTime, new_id, utc_now
@@ -16,6 +16,7 @@ DeliveryState = Literal["pending", "delivered", "failed"]
 
 UNFINISHED: tuple[JobState, ...] = ("queued", "running")
 NO_RESULT_PF = -1.0
+_ARCHIVED = text("archived_at IS NOT NULL")
 
 
 class Base(DeclarativeBase):
@@ -95,8 +96,17 @@ class StructureRow(Owned):
     __tablename__ = "structures"
     __table_args__ = (
         Index(None, "tenant_id", "created_at", "id"),
-        Index(None, "tenant_id", "external_id"),
+        Index(None, "tenant_id", "external_id", "created_at", "id"),
         Index(None, "tenant_id", "pf", "id"),
+        Index(None, "tenant_id", "kind", "created_at", "id"),
+        Index(
+            "ix_structures_archived",
+            "tenant_id",
+            "created_at",
+            "id",
+            sqlite_where=_ARCHIVED,
+            postgresql_where=_ARCHIVED,
+        ),
     )
 
     kind: Mapped[str]
@@ -179,7 +189,9 @@ class Job(Owned):
     __tablename__ = "jobs"
     __table_args__ = (
         Index(None, "tenant_id", "type", "created_at", "id"),
+        Index(None, "tenant_id", "type", "state", "created_at", "id"),
         Index(None, "structure_id", "type", "created_at", "id"),
+        Index(None, "structure_id", "type", "state", "created_at", "id"),
         Index(None, "tenant_id", "state", "scheduled", "created_at"),
         Index(None, "state", "created_at"),
         Index(None, "fingerprint"),
@@ -245,7 +257,12 @@ class Delivery(Owned):
     """One event for one webhook. Its id is the `webhook-id` of every try."""
 
     __tablename__ = "deliveries"
-    __table_args__ = (Index(None, "webhook_id", "created_at", "id"), Index(None, "state", "next_try_at"))
+    __table_args__ = (
+        Index(None, "webhook_id", "created_at", "id"),
+        Index(None, "webhook_id", "state", "created_at", "id"),
+        Index(None, "job_id"),
+        Index(None, "state", "next_try_at"),
+    )
 
     webhook_id: Mapped[str] = mapped_column(ForeignKey("webhooks.id"))
     job_id: Mapped[str] = mapped_column(ForeignKey("jobs.id"))
@@ -264,6 +281,8 @@ class AuditEvent(Owned):
     __tablename__ = "audit_events"
     __table_args__ = (
         Index(None, "tenant_id", "created_at", "id"),
+        Index(None, "tenant_id", "action", "created_at", "id"),
+        Index(None, "key_id", "created_at", "id"),
         Index(None, "resource_id", "created_at"),
         Index(None, "structure_id", "created_at"),
     )

@@ -1,14 +1,13 @@
 """Who is calling, what they may see, and the record of what they changed."""
 
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, TypeVar
 
-from sqlalchemy import Select, bindparam, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from models.columns import is_id
-from models.paging import Page, Paging, page_of
+from models.paging import Page, Paging, page_of, rows_where
 from models.tables import AuditEvent, Owned, Role
 from service.refusal import RefusalError, not_found
 from workers.logs import current_request_id
@@ -32,23 +31,23 @@ class Caller:
 def owned(session: Session, caller: Caller, table: type[Mine], row_id: str, what: str) -> Mine:
     """The one way to fetch by an id that a client sent."""
     values = {"id": row_id, "tenant_id": caller.tenant_id}
-    row: Mine | None = session.scalar(_by_id(table), values) if is_id(row_id) else None
+    row: Mine | None = session.scalar(rows_where(table, *values), values) if is_id(row_id) else None
     if row is None:
         raise not_found(what)
     return row
 
 
-@cache
-def _by_id(table: type[Owned]) -> Select[Any]:
-    # Built once: making the statement takes longer than running it.
-    return select(table).filter_by(id=bindparam("id"), tenant_id=bindparam("tenant_id"))
-
-
-def tenants_rows(table: type[Mine], caller: Caller, narrowed: bool) -> Select[Mine]:
-    """`narrowed`: a filter with a better index follows, so keep the planner from walking the tenant's."""
-    return select(table).where(
-        (table.tenant_id.concat("") if narrowed else table.tenant_id) == caller.tenant_id
-    )
+def newest_first(
+    session: Session,
+    table: type[Mine],
+    paging: Paging,
+    unindexed: tuple[str, ...] = (),
+    **filters: str | None,
+) -> Page[Mine]:
+    """A page of the rows that match every filter that is not None. One must confine it to the tenant."""
+    values = given(filters)
+    query = rows_where(table, *values, unindexed=unindexed)
+    return page_of(session, query, paging, table.created_at, table.id, **values)
 
 
 def audit(
@@ -68,9 +67,12 @@ def audit(
 
 
 def list_audit(session: Session, caller: Caller, paging: Paging, **filters: str | None) -> Page[AuditEvent]:
-    narrowed = bool(filters.get("structure_id") or filters.get("resource_id"))
-    query = tenants_rows(AuditEvent, caller, narrowed).filter_by(**given(filters))
-    return page_of(session, query, paging, AuditEvent.created_at, AuditEvent.id)
+    unindexed: tuple[str, ...] = ()
+    if filters.get("structure_id") is not None or filters.get("resource_id") is not None:
+        unindexed = ("tenant_id", "key_id")
+    elif filters.get("key_id") is not None:
+        unindexed = ("tenant_id",)
+    return newest_first(session, AuditEvent, paging, unindexed, tenant_id=caller.tenant_id, **filters)
 
 
 def history_of(session: Session, row: Owned) -> list[AuditEvent]:

@@ -10,9 +10,9 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from models import blobs
-from models.paging import Page, Paging, page_of
+from models.paging import Page, Paging
 from models.tables import CampaignRow, StructureRow
-from service.operations.access import Caller, audit, owned
+from service.operations.access import Caller, audit, newest_first, owned
 from service.operations.renewals import Reasoned, seen_from
 from service.operations.structures import (
     changeable_structure,
@@ -178,8 +178,7 @@ def get_campaign(session: Session, caller: Caller, campaign_id: str) -> Campaign
 
 def list_campaigns(session: Session, structure: StructureRow, paging: Paging) -> Page[CampaignRow]:
     """Newest first, withdrawn ones too."""
-    query = select(CampaignRow).filter_by(structure_id=structure.id)
-    return page_of(session, query, paging, CampaignRow.created_at, CampaignRow.id)
+    return newest_first(session, CampaignRow, paging, structure_id=structure.id)
 
 
 def stored_review(session: Session, row: CampaignRow) -> CampaignReview:

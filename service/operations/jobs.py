@@ -6,11 +6,11 @@ from typing import Any, TypeVar
 from sqlalchemy.orm import Session
 
 from models import blobs, jobs
-from models.inputs import Order, current_inputs, fetch_order
-from models.paging import Page, Paging, page_of
+from models.inputs import Inputs, Order, current_inputs, fetch_order
+from models.paging import Page, Paging
 from models.tables import Job, JobType, StructureRow
 from service.backend import settings_of
-from service.operations.access import Caller, audit, given, owned, tenants_rows
+from service.operations.access import Caller, audit, newest_first, owned
 from service.operations.structures import (
     changeable_structure,
     load_inputs,
@@ -71,9 +71,8 @@ def list_jobs(
     session: Session, caller: Caller, paging: Paging, job_type: JobType = "analysis", **filters: str | None
 ) -> Page[Job]:
     """Newest first. Filters are `structure_id` and `state`."""
-    query = tenants_rows(Job, caller, narrowed=bool(filters.get("structure_id")))
-    query = query.filter_by(type=job_type, **given(filters))
-    return page_of(session, query, paging, Job.created_at, Job.id)
+    unindexed = ("tenant_id",) if filters.get("structure_id") else ()
+    return newest_first(session, Job, paging, unindexed, tenant_id=caller.tenant_id, type=job_type, **filters)
 
 
 def cancel_job(session: Session, caller: Caller, job_id: str, job_type: JobType = "analysis") -> Job:
@@ -99,10 +98,12 @@ def newest_analysis(session: Session, structure: StructureRow) -> Job:
 
 def result_document(session: Session, job: Job) -> bytes:
     """The result in JSON, as the release that computed it wrote it."""
-    if job.result_id is None:
-        why = f" {job.error['message']}" if job.error else ""
-        raise RefusalError(409, "no_result", f"The {job.type} has no result: its state is {job.state}.{why}")
-    return blobs.fetch(session, job.result_id)
+    return blobs.fetch(session, _result_id(job))
+
+
+def result_with_inputs(session: Session, job: Job) -> tuple[bytes, Inputs | None]:
+    result, order = blobs.fetch_pair(session, _result_id(job), job.order_id)
+    return result, Order.model_validate_json(order).inputs
 
 
 def load_result(session: Session, job: Job) -> Result:
@@ -127,6 +128,13 @@ def report_sources(session: Session, job: Job) -> list[tuple[str, str]]:
         "Renewals": ", ".join(inputs.renewal_ids),
     }
     return [(label, value) for label, value in sources.items() if value]
+
+
+def _result_id(job: Job) -> str:
+    if job.result_id is None:
+        why = f" {job.error['message']}" if job.error else ""
+        raise RefusalError(409, "no_result", f"The {job.type} has no result: its state is {job.state}.{why}")
+    return job.result_id
 
 
 def _queue_for(

@@ -5,14 +5,13 @@ from dataclasses import replace
 from typing import Annotated, Any
 
 from pydantic import AfterValidator
-from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from models import blobs
 from models.columns import utc_now
-from models.paging import Page, Paging, page_of
+from models.paging import Page, Paging
 from models.tables import CampaignRow, RenewalRow, StructureRow
-from service.operations.access import Caller, audit, owned
+from service.operations.access import Caller, audit, newest_first, owned
 from service.operations.structures import (
     changeable_structure,
     check_then_lock,
@@ -63,8 +62,7 @@ def get_renewal(session: Session, caller: Caller, renewal_id: str) -> RenewalRow
 
 
 def list_renewals(session: Session, structure: StructureRow, paging: Paging) -> Page[RenewalRow]:
-    query = select(RenewalRow).filter_by(structure_id=structure.id)
-    return page_of(session, query, paging, RenewalRow.created_at, RenewalRow.id)
+    return newest_first(session, RenewalRow, paging, structure_id=structure.id)
 
 
 def stored_document(session: Session, row: CampaignRow | RenewalRow) -> dict[str, Any]:

@@ -3,15 +3,16 @@
 import json
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import cache
 from typing import Any, TypeVar
 
-from sqlalchemy import select
+from sqlalchemy import Select
 from sqlalchemy.orm import Session
 
 from models import blobs
 from models.columns import utc_now
 from models.inputs import Inputs, current_inputs, fetch_documents, fetch_structure_document, lock_structure
-from models.paging import Page, Paging, page_of
+from models.paging import Page, Paging, page_of, rows_where
 from models.tables import StructureRow, StructureVersion
 from service.operations.access import Caller, audit, given, owned
 from service.refusal import RefusalError, not_found
@@ -61,12 +62,16 @@ def list_structures(
     **filters: str | None,
 ) -> Page[StructureRow]:
     """Newest first; or by the newest result's headline, with those never analysed at the end."""
-    query = select(StructureRow).filter_by(tenant_id=caller.tenant_id, **given(filters))
-    query = query.where(
-        StructureRow.archived_at.is_not(None) if archived else StructureRow.archived_at.is_(None)
-    )
+    values = {"tenant_id": caller.tenant_id, **given(filters)}
     order = StructureRow.pf if lowest_beta_first else StructureRow.created_at
-    return page_of(session, query, paging, order, StructureRow.id)
+    return page_of(session, _fleet(archived, *values), paging, order, StructureRow.id, **values)
+
+
+@cache
+def _fleet(archived: bool, *columns: str) -> Select[StructureRow]:
+    column = StructureRow.archived_at
+    query = rows_where(StructureRow, *columns, unindexed=("kind",) if "external_id" in columns else ())
+    return query.where(column.is_not(None) if archived else column.is_(None))
 
 
 def structure_document(session: Session, row: StructureRow, version: int | None = None) -> bytes:
@@ -88,8 +93,8 @@ def load_inputs(session: Session, row: StructureRow) -> tuple[Inputs, Structure,
 
 
 def list_versions(session: Session, row: StructureRow, paging: Paging) -> Page[StructureVersion]:
-    query = select(StructureVersion).filter_by(structure_id=row.id)
-    return page_of(session, query, paging, StructureVersion.version)
+    query = rows_where(StructureVersion, "structure_id")
+    return page_of(session, query, paging, StructureVersion.version, structure_id=row.id)
 
 
 def update_structure(

@@ -10,10 +10,10 @@ from sqlalchemy.orm import Session
 from models.columns import utc_now
 from models.database import clock
 from models.events import ANALYSIS_EVENTS, Event
-from models.paging import Page, Paging, page_of
+from models.paging import Page, Paging, page_of, rows_where
 from models.tables import Delivery, WebhookRow
 from service.backend import settings_of
-from service.operations.access import Caller, audit, given, owned
+from service.operations.access import Caller, audit, newest_first, owned
 from service.refusal import RefusalError, not_found
 from wastage.errors import InputError
 from wastage.inputs import InputModel, Text, parse
@@ -25,6 +25,8 @@ SECRET_OVERLAP = dt.timedelta(hours=24)
 
 Url = Annotated[str, Field(max_length=2000, pattern=r"^[^\x00-\x20\x7f]+$")]
 Events = Annotated[list[Event], Field(min_length=1, max_length=20)]
+
+_UNDELETED = rows_where(WebhookRow, "tenant_id").filter_by(deleted_at=None)
 
 
 class NewWebhook(InputModel):
@@ -69,8 +71,9 @@ def get_webhook(session: Session, caller: Caller, webhook_id: str) -> WebhookRow
 
 
 def list_webhooks(session: Session, caller: Caller, paging: Paging) -> Page[WebhookRow]:
-    query = select(WebhookRow).filter_by(tenant_id=caller.tenant_id, deleted_at=None)
-    return page_of(session, query, paging, WebhookRow.created_at, WebhookRow.id)
+    return page_of(
+        session, _UNDELETED, paging, WebhookRow.created_at, WebhookRow.id, tenant_id=caller.tenant_id
+    )
 
 
 def change_webhook(session: Session, caller: Caller, webhook_id: str, document: Any) -> WebhookRow:
@@ -102,8 +105,8 @@ def delete_webhook(session: Session, caller: Caller, webhook_id: str) -> None:
 def list_deliveries(
     session: Session, row: WebhookRow, paging: Paging, **filters: str | None
 ) -> Page[Delivery]:
-    query = select(Delivery).filter_by(webhook_id=row.id, **given(filters))
-    return page_of(session, query, paging, Delivery.created_at, Delivery.id)
+    unindexed = () if filters.get("job_id") is None else ("webhook_id", "state")
+    return newest_first(session, Delivery, paging, unindexed, webhook_id=row.id, **filters)
 
 
 def resend(session: Session, caller: Caller, webhook_id: str, delivery_id: str) -> Delivery:
