@@ -1,7 +1,8 @@
-"""The service over real HTTP: reads under load, a small job's round trip, and listing as analyses pile up."""
+"""The service over real HTTP: a small job's round trip, reads under load, and listing as analyses pile up."""
 
 import datetime as dt
 import http.client
+import json
 import statistics
 import tempfile
 import time
@@ -21,10 +22,12 @@ from models.tables import Job
 from tests.service.clients import ENDLESS, MARGIN, NEVER_FAILS, Api
 from tests.service.processes import Installation
 from tests.service.servers import eventually, new_database, new_queue
+from wastage.examples import example_folder
 from workers.settings import Settings
 
 CLIENTS = 20
-LOAD_SECONDS = 8
+LOAD_SECONDS = 15
+LISTING_ROUNDS = 200
 SET_UPS = (("sqlite", False), ("postgresql", True))
 
 
@@ -35,17 +38,19 @@ def installation(database: str, celery: bool) -> Iterator[Installation]:
         url = stack.enter_context(new_database(database, folder))
         queue = stack.enter_context(new_queue()) if celery else {}
         settings = {"job_slots": 2, "threads": 1, "job_niceness": Settings().job_niceness, **queue}
-        yield stack.enter_context(Installation(folder, url, **settings))
+        # Clients that never pause would meet the tenant's rate limit.
+        yield stack.enter_context(Installation(folder, url, **settings, max_requests_per_minute=1_000_000))
 
 
 @contextmanager
-def timed_reader(site: Installation, api: Api) -> Iterator[Callable[[str], float]]:
-    """A lean client on one kept connection, since the clients share the cores with what they measure."""
+def timed_reader(site: Installation) -> Iterator[Callable[[str], float]]:
+    """A lean client with a key and a connection of its own. It shares the cores with what it measures."""
+    headers = {"Authorization": f"Bearer {site.key(role='read')}"}
     with closing(http.client.HTTPConnection("127.0.0.1", site.port)) as connection:
 
         def read_ms(path: str) -> float:
             started = time.perf_counter()
-            connection.request("GET", path, headers={"Authorization": f"Bearer {api.key}"})
+            connection.request("GET", path, headers=headers)
             response = connection.getresponse()
             response.read()
             assert response.status == 200, response.status
@@ -54,47 +59,59 @@ def timed_reader(site: Installation, api: Api) -> Iterator[Callable[[str], float
         yield read_ms
 
 
-def round_trips_seconds(api: Api, structure: str) -> list[float]:
+def measure_round_trips(api: Api, structure: str) -> None:
     seconds = []
     for _ in range(11):
         started = time.perf_counter()
         job = api.post(f"{structure}/analyses", 200, headers={"Prefer": "wait=120"})
         api.get(f"{job.headers['location']}/result")
         seconds.append(time.perf_counter() - started)
-    return seconds[1:]
+    print(
+        f"  small job, POST to result: median {statistics.median(seconds[1:]):.2f} s, "
+        f"worst {max(seconds[1:]):.2f} s (target 1 s)"
+    )
 
 
-def reads_under_load_ms(site: Installation, api: Api, structure: str) -> tuple[list[float], float]:
-    """Clients that never pause, while two jobs compute: each read's time, and the API's CPU time a read."""
-    finished = f"/v1/analyses/{api.items('/v1/analyses')[0]['id']}"
+@contextmanager
+def two_jobs_computing(api: Api) -> Iterator[str]:
+    """Gives the path of one of them."""
     heavy = api.create(NEVER_FAILS)
-    running = [api.queue(heavy, **ENDLESS) for _ in range(2)]
-    # Two more wait their turn, should a fast machine finish the first two.
-    waiting = [api.queue(heavy, **ENDLESS) for _ in range(2)]
-    eventually(lambda: all(api.get(job).json()["progress"] for job in running), "both jobs to compute")
-    paths = [running[0], structure, "/v1/structures", f"{structure}/analyses?limit=10", f"{finished}/result"]
-    deadline = time.monotonic() + LOAD_SECONDS
-
-    def client(number: int) -> list[float]:
-        latencies, turns = [], cycle(np.roll(paths, number).tolist())
-        with timed_reader(site, api) as read_ms:
-            while time.monotonic() < deadline:
-                latencies.append(read_ms(next(turns)))
-        return latencies
-
-    server = psutil.Process(site.api.popen.pid)
-    cpu_seconds = sum(server.cpu_times()[:2])
-    with ThreadPoolExecutor(CLIENTS) as pool:
-        latencies = [each for some in pool.map(client, range(CLIENTS)) for each in some]
-    cpu_ms = 1000 * (sum(server.cpu_times()[:2]) - cpu_seconds) / len(latencies)
+    # Those after the first two wait their turn, should a fast machine finish any.
+    jobs = [api.queue(heavy, **ENDLESS) for _ in range(6)]
+    eventually(lambda: all(api.get(job).json()["progress"] for job in jobs[:2]), "both jobs to compute")
+    yield jobs[0]
     assert len(api.items("/v1/analyses", state="running")) == 2
-    for job in waiting + running:
+    for job in reversed(jobs):
         api.post(f"{job}/cancel")
-    return latencies, cpu_ms
+
+
+def measure_reads(site: Installation, api: Api, what: str, paths: list[str]) -> None:
+    """Clients that never pause, each going round the paths."""
+    server = psutil.Process(site.api.popen.pid)
+    with ExitStack() as stack, ThreadPoolExecutor(CLIENTS) as pool:
+        readers = [stack.enter_context(timed_reader(site)) for _ in range(CLIENTS)]
+        deadline = time.monotonic() + LOAD_SECONDS
+
+        def client(number: int) -> list[float]:
+            latencies, turns = [], cycle(np.roll(paths, number).tolist())
+            while time.monotonic() < deadline:
+                latencies.append(readers[number](next(turns)))
+            return latencies
+
+        cpu_seconds = sum(server.cpu_times()[:2])
+        reads_ms = [each for some in pool.map(client, range(CLIENTS)) for each in some]
+        cpu_ms = 1000 * (sum(server.cpu_times()[:2]) - cpu_seconds) / len(reads_ms)
+    largest_kb = max(len(api.get(path).content) for path in paths) / 1000
+    p50, p99 = np.percentile(reads_ms, [50, 99])
+    print(
+        f"  {CLIENTS} clients read {what} (up to {largest_kb:.0f} kB) while 2 jobs compute: "
+        f"p99 {p99:.0f} ms (target 100 ms), median {p50:.0f} ms, "
+        f"{len(reads_ms) / LOAD_SECONDS:.0f} a second, {cpu_ms:.1f} ms of CPU each"
+    )
 
 
 def fill_to(site: Installation, count: int) -> None:
-    """Copies of a real analysis, older than all others."""
+    """Copies of the first analysis, older than all others."""
     with site.database.session() as session:
         rows = session.execute(select(Job.__table__).order_by(Job.created_at)).mappings().all()
         oldest = rows[0]
@@ -111,39 +128,58 @@ def fill_to(site: Installation, count: int) -> None:
         )
 
 
-def listing_ms(site: Installation, api: Api, path: str, short_list: str) -> list[float]:
-    """The first page of 100, the last full one, and the list of a structure that has no analysis."""
-    cursors = [""]
-    while cursor := api.get(path, params={"cursor": cursors[-1]}).json()["next_cursor"]:
-        cursors.append(cursor)
-    with timed_reader(site, api) as read_ms:
-        pages = (path, f"{path}?cursor={cursors[-2]}", short_list)
-        return [statistics.median(read_ms(page) for _ in range(60)) for page in pages]
+def analysed_tanker(api: Api) -> str:
+    folder = example_folder("tanker")
+    tanker = api.create(json.loads((folder / "structure.json").read_text()))
+    api.post(f"{tanker}/campaigns", 201, content=(folder / "survey-13.csv").read_bytes())
+    api.analyse(tanker, target_cov=0.2)
+    return tanker
 
 
-def measure(site: Installation) -> None:
+def measure_under_load(site: Installation) -> None:
+    api = site.client()
+    small = api.create(MARGIN)
+    measure_round_trips(api, small)
+    result = f"/v1/analyses/{api.items('/v1/analyses')[0]['id']}/result"
+    tanker = analysed_tanker(api)
+    fill_to(site, 10_000)
+    with two_jobs_computing(api) as job:
+        common = [job, "/v1/structures"]
+        measure_reads(site, api, "small answers", [*common, small, f"{small}/analyses?limit=10", result])
+        measure_reads(site, api, "large answers", [*common, tanker, "/v1/analyses", f"{tanker}/reliability"])
+
+
+def pages_of(site: Installation, count: int) -> dict[str, str]:
+    """Paths into that many analyses of one structure."""
     api = site.client()
     structure = api.create(MARGIN)
-    trips = round_trips_seconds(api, structure)
-    print(
-        f"  small job, POST to result: median {statistics.median(trips):.2f} s, "
-        f"worst {max(trips):.2f} s (target 1 s)"
-    )
-    reads, cpu_ms = reads_under_load_ms(site, api, structure)
-    p50, p99 = np.percentile(reads, [50, 99])
-    print(
-        f"  reads by {CLIENTS} clients while 2 jobs compute: p99 {p99:.0f} ms (target 100 ms), "
-        f"median {p50:.0f} ms, {len(reads) / LOAD_SECONDS:.0f} a second, {cpu_ms:.1f} ms of CPU each"
-    )
-    pages = {}
-    for count in (1_000, 10_000):
-        fill_to(site, count)
-        pages[count] = listing_ms(site, api, f"{structure}/analyses", f"{api.create(MARGIN)}/analyses")
-    for which, few, many in zip(("first", "last", "an empty"), pages[1_000], pages[10_000], strict=True):
-        print(
-            f"  {which} page of analyses: {few:.1f} ms of 1,000, {many:.1f} ms of 10,000, "
-            f"ratio {many / few:.2f} (target 1)"
-        )
+    api.analyse(structure)
+    fill_to(site, count)
+    path, cursors = f"{structure}/analyses", [""]
+    while cursor := api.get(path, params={"cursor": cursors[-1]}).json()["next_cursor"]:
+        cursors.append(cursor)
+    return {
+        "a structure's first page": path,
+        "its last page": f"{path}?cursor={cursors[-1]}",
+        "the tenant's first page": "/v1/analyses",
+        "a structure that has none": f"{api.create(MARGIN)}/analyses",
+        "a state that none has": "/v1/analyses?state=failed",
+        "a state that all have": "/v1/analyses?state=succeeded",
+        "a state that none of the structure's has": f"{path}?state=failed",
+    }
+
+
+def measure_listing(small: Installation, large: Installation) -> None:
+    """The two are read by turns, so that a change in the machine's speed falls on both."""
+    few, many = pages_of(small, 1_000), pages_of(large, 10_000)
+    with timed_reader(small) as read_few, timed_reader(large) as read_many:
+        for name in few:
+            pairs = [(read_few(few[name]), read_many(many[name])) for _ in range(LISTING_ROUNDS)]
+            few_ms, many_ms = np.median(pairs, axis=0)
+            print(
+                f"  list of analyses, {name}: {few_ms:.1f} ms of 1,000, {many_ms:.1f} ms of 10,000, "
+                f"ratio {many_ms / few_ms:.2f} (target 1)"
+            )
 
 
 def main() -> None:
@@ -151,7 +187,9 @@ def main() -> None:
         print(f"{database}, {'Celery' if celery else 'embedded runner'}")
         try:
             with installation(database, celery) as site:
-                measure(site)
+                measure_under_load(site)
+            with installation(database, celery) as small, installation(database, celery) as large:
+                measure_listing(small, large)
         except pytest.skip.Exception as reason:
             print(f"  not measured: {reason}")
 

@@ -31,7 +31,7 @@ class Database:
         self.engine = _create_engine(parse_url(url), pool_size=5, max_overflow=15, pool_pre_ping=True)
         # A read is one round trip: no ping, no BEGIN, no COMMIT, and no connection opened only for a rush.
         self._reader = _create_engine(
-            parse_url(url), pool_size=15, max_overflow=0, isolation_level="AUTOCOMMIT"
+            parse_url(url), pool_size=15, max_overflow=0, pool_use_lifo=True, isolation_level="AUTOCOMMIT"
         )
 
     @contextmanager

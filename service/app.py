@@ -21,6 +21,8 @@ from service.api import (
     webhooks,
 )
 from service.api.envelope import Envelope
+from service.api.key_check import KeyCheck
+from service.api.lane import Lane
 from service.api.metrics import Metrics
 from service.api.openapi import build_openapi
 from service.api.problems import install_handlers
@@ -62,6 +64,8 @@ def create_app(backend: Backend) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.backend = backend
+    app.state.lane = Lane()
+    app.state.key_check = KeyCheck(backend.database, app.state.lane)
     app.state.metrics = Metrics(backend.database)
     app.state.rate_limit = RateLimit(backend.settings.max_requests_per_minute)
     for resource in RESOURCES:

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Response
 from sqlalchemy.orm import Session
 
 from models.paging import slice_of
-from service.api.call import Call, Called, joined, json_reply
+from service.api.call import Call, Called, json_reply
 from service.api.jobs import ENDED, JobView, Provenance, add_job_routes, stored_result, submit
 from service.api.openapi import PAGED, PREFER, documented, file_response
 from service.api.views import Listing, View
@@ -102,15 +102,15 @@ def get_report(call: Called, job_id: str) -> Response:
 
 
 @router.get("/v1/structures/{structure_id}/reliability", response_model=Reliability)
-def get_reliability(call: Called, structure_id: str) -> Response:
+async def get_reliability(call: Called, structure_id: str) -> Response:
     """The structure's newest result; 404 until an analysis has succeeded."""
 
     def act(session: Session) -> Response:
         structure = get_structure(session, call.caller, structure_id)
         job = jobs.newest_analysis(session, structure)
-        return json_reply(joined(Freshness.of(structure), stored_result(session, job)))
+        return json_reply(stored_result(session, job, Freshness.of(structure)))
 
-    return call.answer(act)
+    return await call.quick_answer(act)
 
 
 def _result(call: Call, job_id: str) -> dict[str, Any]:

@@ -33,7 +33,7 @@ class CallerView(View):
 
 
 @router.get("/v1/audit", response_model=Listing[AuditView], openapi_extra=documented(*PAGED))
-def list_audit(
+async def list_audit(
     call: Called,
     structure_id: str | None = None,
     resource_id: str | None = None,
@@ -42,7 +42,7 @@ def list_audit(
 ) -> Response:
     """Which key changed what, newest first."""
     filters = {"structure_id": structure_id, "resource_id": resource_id, "key_id": key_id, "action": action}
-    return call.answer(
+    return await call.quick_answer(
         lambda session: Listing[AuditView].from_page(
             access.list_audit(session, call.caller, call.paging, **filters), AuditView.of
         )

@@ -4,20 +4,20 @@ import hashlib
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from functools import partial
+from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Request, Response
 from pydantic import BaseModel
 from sqlalchemy.orm import Session
-from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 
 from models.paging import DEFAULT_LIMIT, Paging
 from service.api import idempotency
+from service.api.lane import Lane
 from service.backend import Backend
 from service.operations.access import Caller
 from service.operations.campaigns import Upload, looks_like_json
-from service.operations.keys import authenticate
 from service.refusal import RefusalError
 from wastage.documents import decode_json
 from wastage.errors import MAX_PROBLEMS, InputError, Problem, did_you_mean, pointer
@@ -26,6 +26,8 @@ from wastage.inputs import printable
 MAX_NESTING = 32
 MAX_FILES = 50
 MAX_FORM_FIELDS = 50
+
+Found = TypeVar("Found")
 
 
 def backend_of(request: Request) -> Backend:
@@ -98,13 +100,18 @@ class Call:
         """The parameters that are fields of this model."""
         return {name: text for name, text in self.values.items() if name in model.model_fields}
 
+    async def look_up(self, look: Callable[[Session], Found]) -> Found:
+        """Take a turn in the lane for short reads."""
+        lane: Lane = self.request.app.state.lane
+        return await lane.run(partial(self.backend.database.read, look))
+
+    async def quick_answer(self, act: Callable[[Session], Response | BaseModel]) -> Response:
+        """For a GET that hands over what is stored. One that computes or parses much uses `answer`."""
+        return await self.look_up(partial(_respond, act))
+
     def answer(self, act: Callable[[Session], Response | BaseModel]) -> Response:
         """Run `act` in one transaction; for a POST with an `Idempotency-Key`, at most once."""
-
-        def respond(session: Session) -> Response:
-            outcome = act(session)
-            return reply(outcome) if isinstance(outcome, BaseModel) else outcome
-
+        respond = partial(_respond, act)
         if self.request.method == "GET":
             return self.backend.database.read(respond)
         key = self.request.headers.get("idempotency-key")
@@ -123,6 +130,11 @@ class Call:
         return hashlib.sha256(json.dumps(outline).encode()).hexdigest()
 
 
+def _respond(act: Callable[[Session], Response | BaseModel], session: Session) -> Response:
+    outcome = act(session)
+    return reply(outcome) if isinstance(outcome, BaseModel) else outcome
+
+
 def reply(view: BaseModel, status: int = 200, **headers: str) -> Response:
     """Serialised here: handing a model to FastAPI would validate it again, in another thread."""
     return json_reply(view.model_dump_json().encode(), status, **headers)
@@ -136,13 +148,17 @@ def json_reply(content: bytes, status: int = 200, **headers: str) -> Response:
 def joined(*objects: bytes | BaseModel) -> bytes:
     """Several JSON objects as one, without decoding megabytes just to add a few fields."""
     texts = (item if isinstance(item, bytes) else item.model_dump_json().encode() for item in objects)
-    return b"{" + b",".join(members for text in texts if (members := text.strip()[1:-1])) + b"}"
+    pieces: list[bytes | memoryview] = []
+    for text in texts:
+        if members := memoryview(text.strip())[1:-1]:
+            pieces += [b",", members]
+    return b"".join([b"{", *pieces[1:], b"}"])
 
 
 async def _accept(request: Request) -> Call:
     backend = backend_of(request)
     scheme, _, secret = request.headers.get("authorization", "").partition(" ")
-    caller = await run_in_threadpool(_caller, backend, secret) if scheme.lower() == "bearer" else None
+    caller = await request.app.state.key_check.caller(secret) if scheme.lower() == "bearer" else None
     if caller is None:
         detail = "Send a valid key as `Authorization: Bearer KEY`. `wastage keys create` makes one."
         raise RefusalError(401, "unauthorized", detail, {"WWW-Authenticate": "Bearer"})
@@ -159,10 +175,6 @@ async def _accept(request: Request) -> Call:
             call.body = await request.body()
     call.values = _checked_values(request, named)
     return call
-
-
-def _caller(backend: Backend, secret: str) -> Caller | None:
-    return backend.database.read(lambda session: authenticate(session, secret))
 
 
 async def _read_form(request: Request, call: Call) -> list[tuple[str, str]]:

@@ -109,7 +109,7 @@ def add_campaign(call: Called, structure_id: str) -> Response:
     response_model=Listing[CampaignView],
     openapi_extra=documented(*PAGED),
 )
-def list_campaigns(call: Called, structure_id: str) -> Response:
+async def list_campaigns(call: Called, structure_id: str) -> Response:
     """A structure's campaigns, newest first, withdrawn ones too."""
 
     def act(session: Session) -> View:
@@ -118,7 +118,7 @@ def list_campaigns(call: Called, structure_id: str) -> Response:
         )
         return Listing[CampaignView].from_page(page, CampaignView.of)
 
-    return call.answer(act)
+    return await call.quick_answer(act)
 
 
 @router.get(ONE, response_model=CampaignDetail)

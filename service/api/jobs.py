@@ -100,7 +100,7 @@ async def wait_for(call: Call, job_id: str, job_type: JobType, seconds: float) -
         return JobView.of(jobs.get_job(session, call.caller, job_id, job_type))
 
     started = time.monotonic()
-    while (job := await run_in_threadpool(call.backend.database.read, look)).state in UNFINISHED:
+    while (job := await call.look_up(look)).state in UNFINISHED:
         waited = time.monotonic() - started
         if waited >= seconds or call.backend.stopping.is_set() or await call.request.is_disconnected():
             break
@@ -108,11 +108,11 @@ async def wait_for(call: Call, job_id: str, job_type: JobType, seconds: float) -
     return job
 
 
-def stored_result(session: Session, job: Job) -> bytes:
-    """The result, preceded by the names of the inputs that it came from."""
-    result = jobs.result_document(session, job)
-    inputs = fetch_order(session, job).inputs
-    return joined(Provenance(id=job.id, **dict(inputs)), result) if inputs else result
+def stored_result(session: Session, job: Job, *preface: View) -> bytes:
+    """The result, preceded by the preface and the names of the inputs that it came from."""
+    result, inputs = jobs.result_with_inputs(session, job)
+    provenance = [Provenance(id=job.id, **dict(inputs))] if inputs else []
+    return joined(*preface, *provenance, result)
 
 
 def add_job_routes(router: APIRouter, job_type: JobType, result_model: type) -> None:
@@ -126,21 +126,23 @@ def add_job_routes(router: APIRouter, job_type: JobType, result_model: type) -> 
         return Listing[JobView].from_page(page, JobView.of)
 
     @router.get(f"/v1/{plural}", name=f"list_{plural}", **listed)
-    def list_all(call: Called, state: JobState | None = None) -> Response:
+    async def list_all(call: Called, state: JobState | None = None) -> Response:
         """All of the tenant's, newest first."""
-        return call.answer(lambda session: listing(session, call, state=state))
+        return await call.quick_answer(lambda session: listing(session, call, state=state))
 
     if job_type != "fit":
 
         @router.get(f"/v1/structures/{{structure_id}}/{plural}", name=f"list_structure_{plural}", **listed)
-        def list_of_structure(call: Called, structure_id: str, state: JobState | None = None) -> Response:
+        async def list_of_structure(
+            call: Called, structure_id: str, state: JobState | None = None
+        ) -> Response:
             """Those of one structure, newest first."""
 
             def act(session: Session) -> View:
                 structure = get_structure(session, call.caller, structure_id)
                 return listing(session, call, structure_id=structure.id, state=state)
 
-            return call.answer(act)
+            return await call.quick_answer(act)
 
     @router.get(one, name=f"get_{job_type}", response_model=JobView, openapi_extra=documented(PREFER))
     async def get(call: Called, job_id: str) -> Response:
@@ -149,18 +151,18 @@ def add_job_routes(router: APIRouter, job_type: JobType, result_model: type) -> 
         return _job_reply(await wait_for(call, job_id, job_type, seconds or 0), 200, seconds)
 
     @router.get(f"{one}/result", name=f"get_{job_type}_result", response_model=result_model)
-    def result(call: Called, job_id: str) -> Response:
+    async def result(call: Called, job_id: str) -> Response:
         """The stored result; 409 unless the job has succeeded."""
-        return call.answer(
+        return await call.quick_answer(
             lambda session: json_reply(
                 stored_result(session, jobs.get_job(session, call.caller, job_id, job_type))
             )
         )
 
     @router.get(f"{one}/inputs", name=f"get_{job_type}_inputs", response_model=Order)
-    def inputs(call: Called, job_id: str) -> Response:
+    async def inputs(call: Called, job_id: str) -> Response:
         """The request with its seed, and the stored inputs that the job uses."""
-        return call.answer(
+        return await call.quick_answer(
             lambda session: fetch_order(session, jobs.get_job(session, call.caller, job_id, job_type))
         )
 

@@ -60,20 +60,22 @@ def add_renewal(call: Called, structure_id: str) -> Response:
     response_model=Listing[RenewalView],
     openapi_extra=documented(*PAGED),
 )
-def list_renewals(call: Called, structure_id: str) -> Response:
+async def list_renewals(call: Called, structure_id: str) -> Response:
     """A structure's renewals, withdrawn ones too."""
 
     def act(session: Session) -> View:
         page = renewals.list_renewals(session, get_structure(session, call.caller, structure_id), call.paging)
         return Listing[RenewalView].from_page(page, partial(_view, session))
 
-    return call.answer(act)
+    return await call.quick_answer(act)
 
 
 @router.get("/v1/renewals/{renewal_id}", response_model=RenewalView)
-def get_renewal(call: Called, renewal_id: str) -> Response:
+async def get_renewal(call: Called, renewal_id: str) -> Response:
     """One renewal."""
-    return call.answer(lambda session: _view(session, renewals.get_renewal(session, call.caller, renewal_id)))
+    return await call.quick_answer(
+        lambda session: _view(session, renewals.get_renewal(session, call.caller, renewal_id))
+    )
 
 
 @router.delete("/v1/renewals/{renewal_id}", response_model=RenewalView, openapi_extra=WITHDRAWAL)

@@ -36,9 +36,9 @@ def set_schedule(call: Called, structure_id: str) -> Response:
 
 
 @router.get(PATH, response_model=ScheduleView)
-def get_schedule(call: Called, structure_id: str) -> Response:
+async def get_schedule(call: Called, structure_id: str) -> Response:
     """The schedule, and when its cron next fires."""
-    return call.answer(
+    return await call.quick_answer(
         lambda session: ScheduleView.of(
             schedules.get_schedule(session, get_structure(session, call.caller, structure_id))
         )

@@ -67,7 +67,7 @@ def create_structure(call: Called) -> Response:
 
 
 @router.get("/v1/structures", response_model=Listing[StructureView], openapi_extra=documented(*PAGED))
-def list_structures(
+async def list_structures(
     call: Called,
     external_id: str | None = None,
     kind: str | None = None,
@@ -88,13 +88,13 @@ def list_structures(
         )
         return Listing[StructureView].from_page(page, StructureView.of)
 
-    return call.answer(act)
+    return await call.quick_answer(act)
 
 
 @router.get("/v1/structures/{structure_id}", response_model=StructureDetail)
-def get_structure(call: Called, structure_id: str, version: Version = None) -> Response:
+async def get_structure(call: Called, structure_id: str, version: Version = None) -> Response:
     """A structure with its document."""
-    return call.answer(lambda session: _detail(session, call, structure_id, version))
+    return await call.quick_answer(lambda session: _detail(session, call, structure_id, version))
 
 
 @router.put(
@@ -135,7 +135,7 @@ def restore_structure(call: Called, structure_id: str) -> Response:
     response_model=Listing[VersionView],
     openapi_extra=documented(*PAGED),
 )
-def list_versions(call: Called, structure_id: str) -> Response:
+async def list_versions(call: Called, structure_id: str) -> Response:
     """Every version, newest first."""
 
     def act(session: Session) -> View:
@@ -144,7 +144,7 @@ def list_versions(call: Called, structure_id: str) -> Response:
             structures.list_versions(session, row, call.paging), VersionView.of
         )
 
-    return call.answer(act)
+    return await call.quick_answer(act)
 
 
 @router.get("/v1/structures/{structure_id}/versions/{version}", response_model=StructureDetail)

@@ -66,9 +66,9 @@ def create_webhook(call: Called) -> Response:
 
 
 @router.get("/v1/webhooks", response_model=Listing[WebhookView], openapi_extra=documented(*PAGED))
-def list_webhooks(call: Called) -> Response:
+async def list_webhooks(call: Called) -> Response:
     """The tenant's webhooks."""
-    return call.answer(
+    return await call.quick_answer(
         lambda session: Listing[WebhookView].from_page(
             webhooks.list_webhooks(session, call.caller, call.paging), WebhookView.of
         )
@@ -76,9 +76,11 @@ def list_webhooks(call: Called) -> Response:
 
 
 @router.get(ONE, response_model=WebhookView)
-def get_webhook(call: Called, webhook_id: str) -> Response:
+async def get_webhook(call: Called, webhook_id: str) -> Response:
     """One webhook, without its secret."""
-    return call.answer(lambda session: WebhookView.of(webhooks.get_webhook(session, call.caller, webhook_id)))
+    return await call.quick_answer(
+        lambda session: WebhookView.of(webhooks.get_webhook(session, call.caller, webhook_id))
+    )
 
 
 @router.patch(ONE, response_model=WebhookView, openapi_extra=documented(body=webhooks.WebhookChange))
@@ -109,7 +111,7 @@ def rotate_webhook_secret(call: Called, webhook_id: str) -> Response:
 
 
 @router.get(f"{ONE}/deliveries", response_model=Listing[DeliveryView], openapi_extra=documented(*PAGED))
-def list_deliveries(
+async def list_deliveries(
     call: Called, webhook_id: str, state: DeliveryState | None = None, job_id: str | None = None
 ) -> Response:
     """The delivery log, newest first."""
@@ -119,7 +121,7 @@ def list_deliveries(
         page = webhooks.list_deliveries(session, row, call.paging, state=state, job_id=job_id)
         return Listing[DeliveryView].from_page(page, DeliveryView.of)
 
-    return call.answer(act)
+    return await call.quick_answer(act)
 
 
 @router.post(f"{ONE}/deliveries/{{delivery_id}}/resend", response_model=DeliveryView)

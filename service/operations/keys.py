@@ -2,6 +2,7 @@
 
 import hashlib
 import secrets
+from collections.abc import Iterable
 
 from pydantic import TypeAdapter
 from sqlalchemy import Select, bindparam, exists, or_, select
@@ -20,12 +21,19 @@ PREFIX_LENGTH = 12
 _CALLERS: Select[str, str, str, Role] = (
     select(Tenant.id, Tenant.name, ApiKey.id, ApiKey.role).join(ApiKey).where(ApiKey.revoked_at.is_(None))
 )
-_BY_HASH = _CALLERS.where(ApiKey.sha256 == bindparam("sha256"))
+_BY_HASHES = _CALLERS.add_columns(ApiKey.sha256).where(ApiKey.sha256.in_(bindparam("hashes")))
 
 
 def authenticate(session: Session, secret: str) -> Caller | None:
-    row = session.connection().execute(_BY_HASH, {"sha256": _hash(secret)}).first()
-    return Caller(*row) if row else None
+    return callers_of(session, [secret]).get(secret)
+
+
+def callers_of(session: Session, keys: Iterable[str]) -> dict[str, Caller]:
+    """For those of the keys that are valid."""
+    hashes = {key: _hash(key) for key in keys}
+    rows = session.connection().execute(_BY_HASHES, {"hashes": list(hashes.values())})
+    found = {row[-1]: Caller(*row[:-1]) for row in rows}
+    return {key: found[sha256] for key, sha256 in hashes.items() if sha256 in found}
 
 
 def caller_of_key(session: Session, key_id: str) -> Caller | None:
