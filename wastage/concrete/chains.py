@@ -8,15 +8,8 @@ import numpy as np
 from scipy import linalg, special
 
 from wastage.arrays import Floats, Ints
-from wastage.concrete.kernels import (
-    COVER,
-    DIFFUSION,
-    FIELD_COUNT,
-    SURFACE,
-    SiteModel,
-    advance_chain,
-    failure_years,
-)
+from wastage.concrete.kernels import COVER, DIFFUSION, FIELD_COUNT, SURFACE, failure_years
+from wastage.concrete.moves import SiteModel, advance_chain
 from wastage.concrete.setting import Setting, possible_years
 from wastage.concrete.sites import Sites
 from wastage.concrete.tables import log_values

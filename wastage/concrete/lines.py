@@ -8,7 +8,8 @@ from scipy import linalg, special
 from wastage.arrays import Floats, Ints
 from wastage.concrete.chains import CHAINS, Chains
 from wastage.concrete.fields import Conditioning
-from wastage.concrete.kernels import FIELD_COUNT, TOWARDS_FAILURE, Line, failure_years, walk_lines
+from wastage.concrete.kernels import FIELD_COUNT, TOWARDS_FAILURE, failure_years
+from wastage.concrete.moves import Line, walk_lines
 from wastage.concrete.setting import Setting
 from wastage.progress import Progress
 from wastage.threads import map_threads

@@ -7,8 +7,9 @@ import numpy as np
 
 from wastage.arrays import Bools, Floats
 from wastage.concrete.checks import Sighting, sightings
-from wastage.concrete.kernels import COVER, DIFFUSION, FIELD_COUNT, SURFACE, SiteData
+from wastage.concrete.kernels import COVER, DIFFUSION, FIELD_COUNT, SURFACE
 from wastage.concrete.model import ConcreteSlab
+from wastage.concrete.moves import SiteData
 from wastage.evidence import Evidence
 from wastage.probability.distributions import Distribution
 
