@@ -2,14 +2,18 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
-.PHONY: run test lint bench validate soak clean
+.PHONY: run test test-long lint bench validate soak clean
 
 run: $(VENV)/.base
 	$(BIN)/wastage serve --example $(ARGS)
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(PYTEST) -m 'not long' $(ARGS)
+
+test-long: $(VENV)/.test
+	$(PYTEST) -m long $(ARGS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -5,20 +5,20 @@ import multiprocessing
 import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from wastage import analyse
+from wastage.examples import example_folder
 
 CRUDE_SAMPLES = 3_000_000
 PER_FRAME, PER_CELL = 120, 20
 
 
 def pontoon() -> dict[str, Any]:
-    return dict(json.loads(files("wastage.examples").joinpath("pontoon", "structure.json").read_text()))
+    return dict(json.loads(example_folder("pontoon").joinpath("structure.json").read_text()))
 
 
 def crude_pontoon_curve(rng: np.random.Generator) -> list[float]:

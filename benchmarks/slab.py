@@ -5,16 +5,16 @@ import multiprocessing
 import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
-from importlib.resources import files
 from typing import Any
 
 from wastage import analyse
+from wastage.examples import example_folder
 
 TARGET_SECONDS, TARGET_MB = 10, 1000
 
 
 def example(name: str) -> Any:
-    return json.loads(files("wastage.examples").joinpath("slab", name).read_text())
+    return json.loads(example_folder("slab").joinpath(name).read_text())
 
 
 def measure(method: str, surveyed: bool) -> tuple[float, float, float, str]:

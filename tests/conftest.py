@@ -1,13 +1,10 @@
 import json
-from pathlib import Path
 
 import pytest
 
-import wastage
-
-EXAMPLES = Path(wastage.__file__).parent / "examples"
+from wastage.examples import example_folder
 
 
 @pytest.fixture
 def tanker_document():
-    return json.loads((EXAMPLES / "tanker" / "structure.json").read_text())
+    return json.loads((example_folder("tanker") / "structure.json").read_text())

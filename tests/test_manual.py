@@ -38,6 +38,7 @@ def run_in_shell(script, folder):
     return ran.stdout
 
 
+@pytest.mark.long
 def test_the_tutorial_runs_and_prints_what_it_quotes(tmp_path):
     printed = run_in_shell("".join(blocks("docs/tutorial.md", "sh")), tmp_path)
     quoted = "".join(blocks("docs/tutorial.md", "text")).splitlines()
@@ -45,6 +46,7 @@ def test_the_tutorial_runs_and_prints_what_it_quotes(tmp_path):
     assert {path.name for path in tmp_path.glob("*/*.html")} == {"forecast.html", "updated.html"}
 
 
+@pytest.mark.long
 def test_the_readmes_commands_run(tmp_path):
     lines = "".join(blocks("README.md", "sh")).replace("\\\n", " ").replace(".venv/bin/wastage", "wastage")
     commands = re.findall(r"^wastage (?!serve|worker).*", lines, re.M)

@@ -1,20 +1,20 @@
 """Values for plating from closed forms and quadrature, computed without the product's code."""
 
 import json
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
 from scipy import special, stats
 
 from wastage.arrays import Floats
+from wastage.examples import example_folder
 
 RATE_MEAN, RATE_STD, MARGIN_STD, COATING_YEARS, ALLOWANCE_MM = 0.1, 0.015, 0.3, 4.0, 3.0
 ERROR_STD_MM, THICKNESS_MM = 0.3, 15.0
 
 
 def example(name: str, file: str = "structure.json") -> dict[str, Any]:
-    return dict(json.loads(files("wastage.examples").joinpath(name, file).read_text()))
+    return dict(json.loads(example_folder(name).joinpath(file).read_text()))
 
 
 def pontoon_pf(

@@ -1,16 +1,14 @@
 """The tanker as panels against the tanker as elements, and what hard corners add to its capacity."""
 
 import math
-from pathlib import Path
 from typing import Any
 
-import wastage
 from wastage.documents import read_document
+from wastage.examples import example_folder
 from wastage.hull.model import HullGirder
 from wastage.hull.summary import section_summary
 from wastage.inputs import parse
 
-EXAMPLES = Path(wastage.__file__).parent / "examples"
 TOLERANCE = 0.005
 
 
@@ -38,8 +36,8 @@ def _without_hard_corners(hull: HullGirder) -> HullGirder:
 
 
 def main() -> bool:
-    listed = parse(HullGirder, read_document(EXAMPLES / "tanker" / "structure.json"))
-    panels = parse(HullGirder, read_document(EXAMPLES / "tanker-panels" / "structure.yaml"))
+    listed = parse(HullGirder, read_document(example_folder("tanker") / "structure.json"))
+    panels = parse(HullGirder, read_document(example_folder("tanker-panels") / "structure.yaml"))
     hulls = {"elements": listed, "panels, no corners": _without_hard_corners(panels), "panels": panels}
     passed = True
     print(f"{'':20} {'age':>8} {'area m2':>8} {'inertia m4':>11} {'hogging':>8} {'sagging':>8} (MN m)")

@@ -15,7 +15,6 @@ from pathlib import Path
 from sqlalchemy import update
 
 from models.tables import ApiKey, InstallationValue, WebhookRow
-from tests.conftest import EXAMPLES
 from tests.service.clients import (
     FLEET_LOSSES,
     MARGIN,
@@ -31,6 +30,7 @@ from tests.service.clients import (
 from tests.service.servers import eventually
 from wastage import __version__
 from wastage.documents import read_document
+from wastage.examples import example_folder
 
 RELEASES = Path(__file__).parent / "releases"
 KEY = "key-of-the-recorded-database"
@@ -40,9 +40,9 @@ COARSE = {"ages_years": [15, 30], "target_cov": 0.3, "target_beta": 3, "seed": 1
 def fill(api, receiver):
     """Use every table and every stored format. Returns the paths whose answers are to be kept."""
     webhook = api.post("/v1/webhooks", 201, json={"url": receiver.url}).headers["location"]
-    tanker = api.create(read_document(EXAMPLES / "tanker" / "structure.json"))
-    api.post(f"{tanker}/campaigns", 201, content=(EXAMPLES / "tanker" / "survey-13.csv").read_bytes())
-    slab = api.create(read_document(EXAMPLES / "slab" / "structure.json"))
+    tanker = api.create(read_document(example_folder("tanker") / "structure.json"))
+    api.post(f"{tanker}/campaigns", 201, content=(example_folder("tanker") / "survey-13.csv").read_bytes())
+    slab = api.create(read_document(example_folder("slab") / "structure.json"))
     margin = api.post("/v1/structures", 201, json=MARGIN, headers={"Idempotency-Key": "1"}).headers[
         "location"
     ]

@@ -1,17 +1,16 @@
 """The slab's chain worked out directly, point by point: no table, line or Markov chain of the product."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 from scipy import special
 
-import wastage
 from wastage.concrete.cylinder import Cylinder
 from wastage.concrete.model import ConcreteSlab
+from wastage.examples import example_folder
 from wastage.probability.distributions import from_normal
 
-EXAMPLE = Path(wastage.__file__).parent / "examples" / "slab"
+EXAMPLE = example_folder("slab")
 YEAR_S = 31_557_600
 
 

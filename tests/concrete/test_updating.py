@@ -45,6 +45,7 @@ def weighted():
 
 
 @pytest.mark.parametrize("method", ["auto", "monte_carlo", "enhanced_monte_carlo"])
+@pytest.mark.long
 def test_all_three_kinds_of_observation_agree_with_weighted_prior_samples(weighted, method):
     result = run(make_slab(**TWO_CELLS), MIXED, [42, 50, 60], method=method)
     assert result.updating == "gibbs" and result.diagnostics.r_hat < 1.05
@@ -58,6 +59,7 @@ def test_a_crack_narrower_than_the_limit_can_be_observed():
     assert_agrees(run(slab, seen, [40, 55]), *expected)
 
 
+@pytest.mark.long
 def test_hundreds_of_cover_readings_agree_with_kriging_far_into_the_tail():
     slab = make_slab({"cover_mm": {"type": "normal", "mean": 50, "std": 5}}, length_m=6, width_m=3)
     rng = np.random.default_rng(3)

@@ -1,5 +1,4 @@
 import io
-from importlib.resources import files
 
 import numpy as np
 import openpyxl
@@ -12,6 +11,7 @@ from wastage import InputError
 from wastage.corrosion.fit import FitRequest, fit, read_loss_table
 from wastage.corrosion.fit_residuals import Residuals, covariance_mm2, spectral_density
 from wastage.corrosion.fit_years import by_year
+from wastage.examples import example_folder
 
 
 def codes(result):
@@ -33,7 +33,7 @@ def test_recovers_the_parameters_behind_4665_readings(fluctuating):
 
 
 def test_the_example_table_gives_a_group_that_reproduces_it():
-    table = files("wastage.examples").joinpath("deck", "simulated-losses.csv")
+    table = example_folder("deck").joinpath("simulated-losses.csv")
     readings = read_loss_table(table.read_bytes(), table.name)
     result = fit(FitRequest(readings=readings, coating_life="fixed"))
     assert result.status == "identified"

@@ -46,6 +46,7 @@ def assert_means(posterior, weights, *pairs):
 
 
 @pytest.mark.parametrize("gauged_mm", [[16.0, 16.05, 15.95], [15.8]])
+@pytest.mark.long
 def test_hmc_agrees_with_quadrature_on_one_part_that_shows_no_loss(gauged_mm, rng):
     """Either the coating is intact or corrosion is slow: the posterior has a kink and two modes."""
     survey = campaign(15, [("P0", value) for value in gauged_mm], 0.1)
@@ -68,6 +69,7 @@ def test_hmc_agrees_with_quadrature_on_one_part_that_shows_no_loss(gauged_mm, rn
     )
 
 
+@pytest.mark.long
 def test_student_t_sets_a_wild_reading_aside(rng):
     values = [14.6, 14.4, 14.5, 9.0]
     survey = campaign(15, [("P0", value) for value in values], error_model="student_t")
@@ -164,6 +166,7 @@ def test_a_gaussian_field_with_a_shared_bias_agrees_with_the_closed_form(count, 
     assert (bias.campaign, bias.bias_mm.mean) == (1, pytest.approx(expected_mm, abs=0.2 * bias.bias_mm.std))
 
 
+@pytest.mark.long
 def test_intervals_hold_truths_drawn_from_the_prior(rng):
     truths = Truths(parse_structure(tanker.box(across=8, dependence=tanker.WEAK | {"length_y_m": 0.5})))
     inside = []

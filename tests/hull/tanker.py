@@ -5,9 +5,9 @@ import json
 import math
 from pathlib import Path
 
-import wastage
+from wastage.examples import example_folder
 
-FOLDER = Path(wastage.__file__).parent / "examples" / "tanker"
+FOLDER = example_folder("tanker")
 # Computed by a separate prototype: finite-difference shifts, dense matrices, its own coding of the rule.
 EXPECTED = json.loads((Path(__file__).parent / "expected.json").read_text())
 

@@ -24,6 +24,7 @@ def agree(first, second):
     return abs(np.log(first.pf / second.pf)) < 3.5 * np.hypot(first.cov, second.cov) + 0.005
 
 
+@pytest.mark.long
 def test_the_general_methods_agree_with_shifted_sampling():
     request = {"ages_years": [25], "seed": 1}
     fast = analyse(tanker.box(), {"campaigns": [SURVEY]}, request)
@@ -134,6 +135,7 @@ def test_a_campaign_sent_twice_counts_once():
     assert "duplicates_counted_once" in {notice.code for notice in twice.warnings}
 
 
+@pytest.mark.long
 def test_intervals_hold_a_long_run_over_many_seeds():
     document, request = tanker.box(dependence={"model": "by_group"}), {"ages_years": [0.5]}
     document["corrosion"]["deck"] |= {"coating_life_years": 0, "rate_mm_per_year": tanker.lognormal(5, 0.5)}

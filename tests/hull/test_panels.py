@@ -4,9 +4,9 @@ from itertools import pairwise
 
 import pytest
 
-from tests.conftest import EXAMPLES
 from wastage import InputError, parse_structure
 from wastage.documents import read_document
+from wastage.examples import example_folder
 from wastage.hull.summary import section_summary
 
 STIFFENED = {"web": {"height_mm": 200, "thickness_mm": 10, "group": "all"}, "spacing_mm": 800}
@@ -42,7 +42,7 @@ DECK = panel("D", [0, 4], [4, 4], **STIFFENED, web_side="down")
 
 
 def test_the_tanker_as_panels_matches_its_elements_and_hard_corners_add_capacity(tanker_document):
-    path = EXAMPLES / "tanker-panels" / "structure.yaml"
+    path = example_folder("tanker-panels") / "structure.yaml"
     panels, listed = (
         section_summary(parse_structure(each)) for each in (read_document(path), tanker_document)
     )

@@ -27,6 +27,7 @@ def test_the_survey_of_13_plates(model, updating):
     )
 
 
+@pytest.mark.long
 def test_the_full_survey():
     result = analyse(
         tanker.document(), {"campaigns": [tanker.survey("full")]}, {"ages_years": [25, 30], "seed": 1}

@@ -50,6 +50,7 @@ def test_renewing_what_is_found_agrees_with_brute_force():
     assert points[35].pf < made.without_inspections[-1].pf / 3
 
 
+@pytest.mark.long
 def test_the_latest_dates_keep_the_target_and_no_later_first_one_does():
     document = tanker.box(loads=SAGGING)
     made = plan(

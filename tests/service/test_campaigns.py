@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from tests.conftest import EXAMPLES
 from tests.service.clients import MARGIN, OBSERVED, PLATES, SURVEY, SURVEY_CSV, numbers_of
+from wastage.examples import example_folder
 
 OPTIONS = {"date": "2015-01-01", "error_std_mm": "0.2"}
 WAYS = {
@@ -156,7 +156,7 @@ def test_parts_are_listed_and_exported_without_formulas(api, plates):
 
 
 def test_a_gauging_report_alone_starts_a_forecast_that_the_next_report_matches(api):
-    report = {"file": ("report.xlsx", (EXAMPLES / "gauging-report" / "report.xlsx").read_bytes())}
+    report = {"file": ("report.xlsx", (example_folder("gauging-report") / "report.xlsx").read_bytes())}
     fields = {"built": "2005-01-01", "date": "2020-01-01", "request": json.dumps(QUICK)}
     api.post("/v1/structures/from-report", 422, files=report, data={"date": "2020-01-01"})
     api.post("/v1/structures/from-report", 422, files=report, data={**fields, "request": '{"method": 1}'})

@@ -7,12 +7,13 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import httpx
+import pytest
 import yaml
 
-from tests.conftest import EXAMPLES
 from tests.service.clients import MARGIN, Api, Service, numbers_of
 from tests.service.processes import WASTAGE, Installation, environment_with
 from tests.service.servers import PATIENCE_SECONDS, eventually, free_port, new_database, new_queue, program
+from wastage.examples import example_folder
 
 ROOT = Path(__file__).parents[2]
 COMPOSE = (ROOT / "docker-compose.yml").read_text()
@@ -21,10 +22,11 @@ REQUEST = {"ages_years": [25], "seed": 11, "target_cov": 0.2}
 
 def analyse_the_tanker(api, document):
     path = api.create(document)
-    api.post(f"{path}/campaigns", 201, content=(EXAMPLES / "tanker" / "survey-13.csv").read_bytes())
+    api.post(f"{path}/campaigns", 201, content=(example_folder("tanker") / "survey-13.csv").read_bytes())
     return api.analyse(path, **REQUEST)
 
 
+@pytest.mark.long
 def test_celery_on_postgresql_gives_the_embedded_runners_numbers(tmp_path, tanker_document):
     with (
         new_database("postgresql", tmp_path) as url,

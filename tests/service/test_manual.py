@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.service.clients import Service
 from tests.service.processes import Installation, environment_with
 from tests.service.servers import program
@@ -19,6 +21,7 @@ def blocks(language):
     return "\n".join(re.findall(rf"^```{language}\n(.*?)^```", GUIDE, re.MULTILINE | re.DOTALL))
 
 
+@pytest.mark.long
 def test_the_guides_curl_and_python_examples_run(tmp_path):
     for name in ("curl", "jq"):
         program(name)

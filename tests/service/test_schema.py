@@ -8,6 +8,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from tests.service.clients import FLEET_LOSSES, MARGIN, OBSERVED, PLAN, PLATES, SURVEY_CSV
 from tests.service.processes import Installation
 
@@ -67,6 +69,7 @@ def configuration(ids, jobs, spare_ids, replaceable_id):
     )
 
 
+@pytest.mark.long
 def test_no_request_gives_a_500_or_breaks_the_schema(database_url, tmp_path, receiver):
     # Generated webhooks have generated addresses, so nothing may be sent.
     settings = {"send_webhooks": False, "webhook_allowed_networks": "127.0.0.1", "max_wait_seconds": 0}

@@ -30,6 +30,7 @@ def wastage(tmp_path):
     return run
 
 
+@pytest.mark.long
 def test_the_example_is_stored_once_and_every_start_prints_lines_that_work(tmp_path):
     (tmp_path / "models").mkdir()
     (tmp_path / "models" / "__init__.py").write_text("raise SystemExit('the current folder was imported')")

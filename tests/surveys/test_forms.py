@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 from python_calamine import CalamineWorkbook
 
-from tests.conftest import EXAMPLES
 from tests.surveys.files import WORKBOOKS, as_text, as_xls, as_xlsx, codes, read
 from wastage.errors import InputError
+from wastage.examples import example_folder
 
-REPORT = EXAMPLES / "gauging-report" / "report.xlsx"
+REPORT = example_folder("gauging-report") / "report.xlsx"
 
 
 def report_sheets():

@@ -15,7 +15,7 @@ import wastage
 from models.tables import Job, Tenant
 from tests.service.clients import MARGIN, OBSERVED, Api, Service, numbers_of, receiving
 from tests.service.processes import Installation
-from tests.service.servers import DATABASES, OwnRedis, cut_connections, eventually, new_database
+from tests.service.servers import OwnRedis, cut_connections, eventually, new_database
 from workers.broker import TASK_NAME, celery_app
 from workers.settings import Settings
 
@@ -85,13 +85,19 @@ def trials(tmp_path_factory):
 
 
 @pytest.fixture(
-    params=[(database, runner) for database in DATABASES for runner in ("embedded", "celery")], ids="-".join
+    params=[
+        ("sqlite", "embedded"),
+        ("postgresql", "celery"),
+        pytest.param(("sqlite", "celery"), marks=pytest.mark.long),
+        pytest.param(("postgresql", "embedded"), marks=pytest.mark.long),
+    ],
+    ids="-".join,
 )
 def trial(request, trials):
     return trials(*request.param)
 
 
-@pytest.fixture(params=DATABASES)
+@pytest.fixture(params=["postgresql", pytest.param("sqlite", marks=pytest.mark.long)])
 def celery(request, trials):
     return trials(request.param, "celery")
 
@@ -195,7 +201,7 @@ def test_broker_connections_are_cut_and_the_message_comes_again(celery):
     assert celery.log_of(job).count("job succeeded") == 1
 
 
-@pytest.mark.parametrize("runner", ["embedded", "celery"])
+@pytest.mark.parametrize("runner", ["celery", pytest.param("embedded", marks=pytest.mark.long)])
 def test_database_connections_are_cut(trials, runner):
     trial = trials("postgresql", runner)
     job, child = trial.hold_a_job()

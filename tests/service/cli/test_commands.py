@@ -5,14 +5,13 @@ import re
 
 import pytest
 
-from tests.conftest import EXAMPLES
 from tests.service.cli.running import BOX_SURVEY, run
 from tests.service.clients import FLEET_LOSSES
 from wastage.documents import read_document
-from wastage.examples import example_files, example_names
+from wastage.examples import example_files, example_folder, example_names
 from wastage.structure import parse_structure
 
-REPORT = EXAMPLES / "gauging-report" / "report.xlsx"
+REPORT = example_folder("gauging-report") / "report.xlsx"
 
 
 def test_section_gives_the_properties_of_a_box():

@@ -36,6 +36,7 @@ def spreadsheet(*rows):
     return {"name": "survey.xlsx", "mimeType": "application/octet-stream", "buffer": content.getvalue()}
 
 
+@pytest.mark.long
 def test_sign_in_upload_a_spreadsheet_wait_and_open_the_report(browser, installation):
     api = installation.client("surveyor")
     structure = api.create({**PLATES, "name": f"Three plates {MARKUP}"})
