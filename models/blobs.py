@@ -2,14 +2,13 @@
 
 import zlib
 
-from sqlalchemy import bindparam, insert, select
+from sqlalchemy import ScalarSelect, SQLColumnExpression, bindparam, insert, select
 from sqlalchemy.orm import Session
 
 from models.columns import new_id
 from models.tables import Blob
 
 _BY_ID = select(Blob.packed).where(Blob.id == bindparam("id"))
-_PAIR = select(Blob.id, Blob.packed).where(Blob.id.in_([bindparam("first"), bindparam("second")]))
 
 
 def pack(content: bytes) -> bytes:
@@ -31,7 +30,6 @@ def fetch(session: Session, blob_id: str) -> bytes:
     return unpack(session.connection().execute(_BY_ID, {"id": blob_id}).scalar_one())
 
 
-def fetch_pair(session: Session, first_id: str, second_id: str) -> tuple[bytes, bytes]:
-    """Two in one round trip."""
-    packed = dict(session.connection().execute(_PAIR, {"first": first_id, "second": second_id}).all())
-    return unpack(packed[first_id]), unpack(packed[second_id])
+def named_by(blob_id: SQLColumnExpression[str | None]) -> ScalarSelect[bytes]:
+    """A column for the query of the row that names the blob, which saves a round trip. Still packed."""
+    return select(Blob.packed).where(Blob.id == blob_id).scalar_subquery()

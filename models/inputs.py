@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict
-from sqlalchemy import bindparam, select, update
+from sqlalchemy import Select, SQLColumnExpression, bindparam, select, update
 from sqlalchemy.orm import Session
 
 from models import blobs
@@ -14,12 +14,6 @@ from models.tables import Blob, CampaignRow, Job, JobType, RenewalRow, Structure
 from wastage.version import __version__
 
 Evidential = TypeVar("Evidential", CampaignRow, RenewalRow)
-
-_PACKED_DOCUMENT = (
-    select(Blob.packed)
-    .join(StructureVersion)
-    .filter_by(structure_id=bindparam("structure_id"), version=bindparam("version"))
-)
 
 
 class Inputs(BaseModel):
@@ -76,6 +70,15 @@ def fetch_documents(session: Session, inputs: Inputs) -> Documents:
         ],
         renewals=[document(RenewalRow, renewal_id) for renewal_id in inputs.renewal_ids],
     )
+
+
+def packed_document(
+    structure_id: SQLColumnExpression[str], version: SQLColumnExpression[int]
+) -> Select[bytes]:
+    return select(Blob.packed).join(StructureVersion).filter_by(structure_id=structure_id, version=version)
+
+
+_PACKED_DOCUMENT = packed_document(bindparam("structure_id"), bindparam("version"))
 
 
 def fetch_structure_document(session: Session, structure_id: str, version: int) -> bytes:

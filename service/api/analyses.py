@@ -107,8 +107,8 @@ async def get_reliability(call: Called, structure_id: str) -> Response:
 
     def act(session: Session) -> Response:
         structure = get_structure(session, call.caller, structure_id)
-        job = jobs.newest_analysis(session, structure)
-        return json_reply(stored_result(session, job, Freshness.of(structure)))
+        job_id = jobs.newest_analysis_id(structure)
+        return stored_result(session, call, job_id, "analysis", Freshness.of(structure))
 
     return await call.quick_answer(act)
 

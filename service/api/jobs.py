@@ -15,13 +15,13 @@ from starlette.concurrency import run_in_threadpool
 from models.events import COLLECTIONS, job_path
 from models.headline import Headline
 from models.inputs import Inputs, Order, fetch_order
+from models.paging import Page
 from models.tables import UNFINISHED, Job, JobState, JobType, Trigger
 from service.api.call import Call, Called, joined, json_reply, reply
 from service.api.openapi import PAGED, PREFER, documented
 from service.api.problems import Fault
 from service.api.views import Listing, View
 from service.operations import jobs
-from service.operations.structures import get_structure
 
 SHORTEST_POLL_SECONDS = 0.02
 LONGEST_POLL_SECONDS = 0.5
@@ -108,11 +108,11 @@ async def wait_for(call: Call, job_id: str, job_type: JobType, seconds: float) -
     return job
 
 
-def stored_result(session: Session, job: Job, *preface: View) -> bytes:
+def stored_result(session: Session, call: Call, job_id: str, job_type: JobType, *preface: View) -> Response:
     """The result, preceded by the preface and the names of the inputs that it came from."""
-    result, inputs = jobs.result_with_inputs(session, job)
-    provenance = [Provenance(id=job.id, **dict(inputs))] if inputs else []
-    return joined(*preface, *provenance, result)
+    result, inputs = jobs.get_result(session, call.caller, job_id, job_type)
+    provenance = [Provenance(id=job_id, **dict(inputs))] if inputs else []
+    return json_reply(joined(*preface, *provenance, result))
 
 
 def add_job_routes(router: APIRouter, job_type: JobType, result_model: type) -> None:
@@ -121,14 +121,12 @@ def add_job_routes(router: APIRouter, job_type: JobType, result_model: type) -> 
     one = f"/v1/{plural}/{{job_id}}"
     listed: dict[str, Any] = {"response_model": Listing[JobView], "openapi_extra": documented(*PAGED)}
 
-    def listing(session: Session, call: Call, **filters: str | None) -> View:
-        page = jobs.list_jobs(session, call.caller, call.paging, job_type, **filters)
-        return Listing[JobView].from_page(page, JobView.of)
-
     @router.get(f"/v1/{plural}", name=f"list_{plural}", **listed)
     async def list_all(call: Called, state: JobState | None = None) -> Response:
         """All of the tenant's, newest first."""
-        return await call.quick_answer(lambda session: listing(session, call, state=state))
+        return await call.quick_answer(
+            lambda session: _listing(jobs.list_jobs(session, call.caller, call.paging, job_type, state=state))
+        )
 
     if job_type != "fit":
 
@@ -137,12 +135,11 @@ def add_job_routes(router: APIRouter, job_type: JobType, result_model: type) -> 
             call: Called, structure_id: str, state: JobState | None = None
         ) -> Response:
             """Those of one structure, newest first."""
-
-            def act(session: Session) -> View:
-                structure = get_structure(session, call.caller, structure_id)
-                return listing(session, call, structure_id=structure.id, state=state)
-
-            return await call.quick_answer(act)
+            return await call.quick_answer(
+                lambda session: _listing(
+                    jobs.list_jobs_of(session, call.caller, structure_id, call.paging, job_type, state)
+                )
+            )
 
     @router.get(one, name=f"get_{job_type}", response_model=JobView, openapi_extra=documented(PREFER))
     async def get(call: Called, job_id: str) -> Response:
@@ -153,11 +150,7 @@ def add_job_routes(router: APIRouter, job_type: JobType, result_model: type) -> 
     @router.get(f"{one}/result", name=f"get_{job_type}_result", response_model=result_model)
     async def result(call: Called, job_id: str) -> Response:
         """The stored result; 409 unless the job has succeeded."""
-        return await call.quick_answer(
-            lambda session: json_reply(
-                stored_result(session, jobs.get_job(session, call.caller, job_id, job_type))
-            )
-        )
+        return await call.quick_answer(lambda session: stored_result(session, call, job_id, job_type))
 
     @router.get(f"{one}/inputs", name=f"get_{job_type}_inputs", response_model=Order)
     async def inputs(call: Called, job_id: str) -> Response:
@@ -172,6 +165,10 @@ def add_job_routes(router: APIRouter, job_type: JobType, result_model: type) -> 
         return call.answer(
             lambda session: JobView.of(jobs.cancel_job(session, call.caller, job_id, job_type))
         )
+
+
+def _listing(page: Page[Job]) -> View:
+    return Listing[JobView].from_page(page, JobView.of)
 
 
 def _job_reply(job: JobView, status: int, waited_seconds: int | None, **headers: str) -> Response:

@@ -172,10 +172,12 @@ def get_section(
 
 
 def _detail(session: Session, call: Call, structure_id: str, version: int | None) -> Response:
-    row = structures.get_structure(session, call.caller, structure_id)
-    document = structures.structure_document(session, row, version)
-    view = StructureView.of(row)
-    if version is not None:
+    if version is None:
+        row, document = structures.get_with_document(session, call.caller, structure_id)
+        view = StructureView.of(row)
+    else:
+        row = structures.get_structure(session, call.caller, structure_id)
+        document = structures.structure_document(session, row, version)
         then = structures.load_structure(session, row, version)
         described = {name: getattr(then, name) for name in ("kind", "name", "external_id", "built")}
         view = StructureView.of(row, version=version, **described)

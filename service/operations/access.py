@@ -1,9 +1,11 @@
 """Who is calling, what they may see, and the record of what they changed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, TypeVar
 
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, Select, select
 from sqlalchemy.orm import Session
 
 from models.columns import is_id
@@ -29,12 +31,24 @@ class Caller:
 
 
 def owned(session: Session, caller: Caller, table: type[Mine], row_id: str, what: str) -> Mine:
-    """The one way to fetch by an id that a client sent."""
-    values = {"id": row_id, "tenant_id": caller.tenant_id}
-    row: Mine | None = session.scalar(rows_where(table, *values), values) if is_id(row_id) else None
-    if row is None:
-        raise not_found(what)
+    row: Mine = owned_with(session, caller, table, row_id, what)[0]
     return row
+
+
+def owned_with(
+    session: Session, caller: Caller, table: type[Owned], row_id: str, what: str, *columns: ColumnElement[Any]
+) -> Sequence[Any]:
+    """The one way to fetch by an id that a client sent: the row, then `columns`, each built only once."""
+    values = {"id": row_id, "tenant_id": caller.tenant_id}
+    found = session.execute(_by_id(table, *columns), values).first() if is_id(row_id) else None
+    if found is None:
+        raise not_found(what)
+    return found
+
+
+@cache
+def _by_id(table: type[Owned], *columns: ColumnElement[Any]) -> Select[Any]:
+    return rows_where(table, "id", "tenant_id").add_columns(*columns)
 
 
 def newest_first(

@@ -6,13 +6,15 @@ from typing import Any, TypeVar
 from sqlalchemy.orm import Session
 
 from models import blobs, jobs
+from models.columns import is_id
 from models.inputs import Inputs, Order, current_inputs, fetch_order
 from models.paging import Page, Paging
 from models.tables import Job, JobType, StructureRow
 from service.backend import settings_of
-from service.operations.access import Caller, audit, newest_first, owned
+from service.operations.access import Caller, audit, newest_first, owned, owned_with
 from service.operations.structures import (
     changeable_structure,
+    get_structure,
     load_inputs,
     load_structure,
     of_stored_evidence,
@@ -30,6 +32,7 @@ from wastage.structure import Structure
 from workers.logs import current_request_id
 
 MAX_REREADS = 3
+_RESULT_AND_ORDER = (blobs.named_by(Job.result_id), blobs.named_by(Job.order_id))
 
 Request = TypeVar("Request", bound=InputModel)
 
@@ -75,6 +78,18 @@ def list_jobs(
     return newest_first(session, Job, paging, unindexed, tenant_id=caller.tenant_id, type=job_type, **filters)
 
 
+def list_jobs_of(
+    session: Session, caller: Caller, structure_id: str, paging: Paging, job_type: JobType, state: str | None
+) -> Page[Job]:
+    """Of a structure that a client named. Any job that is found shows that the structure is the caller's."""
+    if not is_id(structure_id):
+        raise not_found("structure")
+    page = list_jobs(session, caller, paging, job_type, structure_id=structure_id, state=state)
+    if not page.items:
+        get_structure(session, caller, structure_id)
+    return page
+
+
 def cancel_job(session: Session, caller: Caller, job_id: str, job_type: JobType = "analysis") -> Job:
     job = get_job(session, caller, job_id, job_type)
     caller.require_write()
@@ -86,24 +101,33 @@ def cancel_job(session: Session, caller: Caller, job_id: str, job_type: JobType 
     return job
 
 
-def newest_analysis(session: Session, structure: StructureRow) -> Job:
+def newest_analysis_id(structure: StructureRow) -> str:
     """The newest that succeeded. `structure.stale` says whether the inputs have changed since."""
     if structure.analysis_id is None:
         detail = (
             f"No analysis of this structure has succeeded yet. POST /v1/structures/{structure.id}/analyses."
         )
         raise RefusalError(404, "no_result", detail)
-    return session.get_one(Job, structure.analysis_id)
+    return structure.analysis_id
 
 
 def result_document(session: Session, job: Job) -> bytes:
     """The result in JSON, as the release that computed it wrote it."""
-    return blobs.fetch(session, _result_id(job))
+    if job.result_id is None:
+        raise _no_result(job)
+    return blobs.fetch(session, job.result_id)
 
 
-def result_with_inputs(session: Session, job: Job) -> tuple[bytes, Inputs | None]:
-    result, order = blobs.fetch_pair(session, _result_id(job), job.order_id)
-    return result, Order.model_validate_json(order).inputs
+def get_result(
+    session: Session, caller: Caller, job_id: str, job_type: JobType = "analysis"
+) -> tuple[bytes, Inputs | None]:
+    """`get_job`, its `result_document` and its inputs, in one round trip."""
+    job, result, order = owned_with(session, caller, Job, job_id, job_type, *_RESULT_AND_ORDER)
+    if job.type != job_type:
+        raise not_found(job_type)
+    if result is None:
+        raise _no_result(job)
+    return blobs.unpack(result), Order.model_validate_json(blobs.unpack(order)).inputs
 
 
 def load_result(session: Session, job: Job) -> Result:
@@ -130,11 +154,9 @@ def report_sources(session: Session, job: Job) -> list[tuple[str, str]]:
     return [(label, value) for label, value in sources.items() if value]
 
 
-def _result_id(job: Job) -> str:
-    if job.result_id is None:
-        why = f" {job.error['message']}" if job.error else ""
-        raise RefusalError(409, "no_result", f"The {job.type} has no result: its state is {job.state}.{why}")
-    return job.result_id
+def _no_result(job: Job) -> RefusalError:
+    why = f" {job.error['message']}" if job.error else ""
+    return RefusalError(409, "no_result", f"The {job.type} has no result: its state is {job.state}.{why}")
 
 
 def _queue_for(

@@ -11,10 +11,17 @@ from sqlalchemy.orm import Session
 
 from models import blobs
 from models.columns import utc_now
-from models.inputs import Inputs, current_inputs, fetch_documents, fetch_structure_document, lock_structure
+from models.inputs import (
+    Inputs,
+    current_inputs,
+    fetch_documents,
+    fetch_structure_document,
+    lock_structure,
+    packed_document,
+)
 from models.paging import Page, Paging, page_of, rows_where
 from models.tables import StructureRow, StructureVersion
-from service.operations.access import Caller, audit, given, owned
+from service.operations.access import Caller, audit, given, owned, owned_with
 from service.refusal import RefusalError, not_found
 from wastage.analysis import check
 from wastage.errors import InputError, Problem
@@ -23,6 +30,8 @@ from wastage.structure import Structure, parse_structure
 from workers.schedules import note_new_data
 
 Checked = TypeVar("Checked")
+
+_NEWEST_DOCUMENT = packed_document(StructureRow.id, StructureRow.version).scalar_subquery()
 
 
 def create_structure(session: Session, caller: Caller, document: Any) -> StructureRow:
@@ -43,6 +52,12 @@ def store_structure(session: Session, caller: Caller, structure: Structure, docu
 
 def get_structure(session: Session, caller: Caller, structure_id: str) -> StructureRow:
     return owned(session, caller, StructureRow, structure_id, "structure")
+
+
+def get_with_document(session: Session, caller: Caller, structure_id: str) -> tuple[StructureRow, bytes]:
+    """`get_structure` and its newest `structure_document`, in one round trip."""
+    row, packed = owned_with(session, caller, StructureRow, structure_id, "structure", _NEWEST_DOCUMENT)
+    return row, blobs.unpack(packed)
 
 
 def changeable_structure(session: Session, caller: Caller, structure_id: str) -> StructureRow:
