@@ -68,6 +68,8 @@ def create_app(backend: Backend) -> FastAPI:
     app.state.key_check = KeyCheck(backend.database, app.state.lane)
     app.state.metrics = Metrics(backend.database)
     app.state.rate_limit = RateLimit(backend.settings.max_requests_per_minute)
+    # Counted apart, so that whoever holds a link cannot use up the allowance of the tenant's own systems.
+    app.state.link_rate_limit = RateLimit(backend.settings.max_link_views_per_minute)
     for resource in RESOURCES:
         # Not `include_router`, whose nested matching costs a fifth of a small request.
         app.router.routes += resource.router.routes

@@ -114,4 +114,5 @@ def open_report_link(request: Request, job_id: str) -> Response:
         job = session.get(Job, job_id)
         if job is None:
             raise not_found("analysis")
+        request.app.state.link_rate_limit.spend(job.tenant_id)
         return report_response(session, job)

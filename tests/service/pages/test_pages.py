@@ -11,6 +11,7 @@ from fastapi.routing import iter_route_contexts
 from fastapi.testclient import TestClient
 
 from models.columns import utc_now
+from service.api.rate_limit import RateLimit
 from service.operations.keys import revoke_key
 from service.pages import signing
 from service.pages.links import report_path
@@ -239,6 +240,24 @@ def test_a_gauging_plan_is_made_from_the_structures_page(service, api):
             f"Gauging 2 locations .* 1 {readings[0]['location']} .* 2 {readings[1]['location']}",
             person.read(path),
         )
+
+
+def test_views_of_links_are_limited_apart_from_the_tenants_calls(service, api, monkeypatch):
+    monkeypatch.setattr(service.app.state.link_rate_limit, "spend", RateLimit(2, clock=lambda: 0.0).spend)
+    path, others = (
+        owner.post(f"{finished(owner)}/report-links", 201).json()["path"] for owner in (api, service.client())
+    )
+    stranger = Person(service).http
+    assert [stranger.get(link).status_code for link in (path[:-1], path, path, others)] == [
+        403,
+        200,
+        200,
+        200,
+    ]
+    refused = stranger.get(path)
+    assert (refused.status_code, refused.headers["retry-after"]) == (429, "30")
+    assert "limit of 2 requests a minute" in refused.text
+    api.get("/v1/me")
 
 
 def test_a_link_opens_one_report_until_it_expires_or_its_key_is_revoked(service, api):
