@@ -98,15 +98,17 @@ def measure_reads(site: Installation, api: Api, what: str, paths: list[str]) -> 
                 latencies.append(readers[number](next(turns)))
             return latencies
 
-        cpu_seconds = sum(server.cpu_times()[:2])
+        cpu_seconds, _ = sum(server.cpu_times()[:2]), psutil.cpu_times_percent()
         reads_ms = [each for some in pool.map(client, range(CLIENTS)) for each in some]
         cpu_ms = 1000 * (sum(server.cpu_times()[:2]) - cpu_seconds) / len(reads_ms)
+        # On a virtual machine, the share of time in which its host ran something else.
+        stolen_percent = getattr(psutil.cpu_times_percent(), "steal", 0)
     largest_kb = max(len(api.get(path).content) for path in paths) / 1000
     p50, p99 = np.percentile(reads_ms, [50, 99])
     print(
         f"  {CLIENTS} clients read {what} (up to {largest_kb:.0f} kB) while 2 jobs compute: "
         f"p99 {p99:.0f} ms (target 100 ms), median {p50:.0f} ms, "
-        f"{len(reads_ms) / LOAD_SECONDS:.0f} a second, {cpu_ms:.1f} ms of CPU each"
+        f"{len(reads_ms) / LOAD_SECONDS:.0f} a second, {cpu_ms:.1f} ms of CPU each, {stolen_percent:.0f}% stolen"
     )
 
 
