@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
-from itertools import cycle
+from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +21,7 @@ from models.columns import new_id
 from models.tables import Job
 from tests.service.clients import ENDLESS, MARGIN, NEVER_FAILS, Api
 from tests.service.processes import Installation
-from tests.service.servers import eventually, new_database, new_queue
+from tests.service.servers import eventually, free_port, new_database, new_queue
 from wastage.examples import example_folder
 from workers.settings import Settings
 
@@ -43,10 +43,10 @@ def installation(database: str, celery: bool) -> Iterator[Installation]:
 
 
 @contextmanager
-def timed_reader(site: Installation) -> Iterator[Callable[[str], float]]:
+def timed_reader(site: Installation, port: int) -> Iterator[Callable[[str], float]]:
     """A lean client with a key and a connection of its own. It shares the cores with what it measures."""
     headers = {"Authorization": f"Bearer {site.key(role='read')}"}
-    with closing(http.client.HTTPConnection("127.0.0.1", site.port)) as connection:
+    with closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
 
         def read_ms(path: str) -> float:
             started = time.perf_counter()
@@ -85,11 +85,15 @@ def two_jobs_computing(api: Api) -> Iterator[str]:
         api.post(f"{job}/cancel")
 
 
-def measure_reads(site: Installation, api: Api, what: str, paths: list[str]) -> None:
-    """Clients that never pause, each going round the paths."""
-    server = psutil.Process(site.api.popen.pid)
+def measure_reads(site: Installation, api: Api, ports: list[int], what: str, paths: list[str]) -> None:
+    """Clients that never pause, each going round the paths. They are shared out over the ports."""
+    servers = [psutil.Process(each.popen.pid) for each in site.processes if each is not site.worker]
+
+    def used_seconds() -> float:
+        return sum(sum(server.cpu_times()[:2]) for server in servers)
+
     with ExitStack() as stack, ThreadPoolExecutor(CLIENTS) as pool:
-        readers = [stack.enter_context(timed_reader(site)) for _ in range(CLIENTS)]
+        readers = [stack.enter_context(timed_reader(site, port)) for port in islice(cycle(ports), CLIENTS)]
         deadline = time.monotonic() + LOAD_SECONDS
 
         def client(number: int) -> list[float]:
@@ -98,17 +102,18 @@ def measure_reads(site: Installation, api: Api, what: str, paths: list[str]) -> 
                 latencies.append(readers[number](next(turns)))
             return latencies
 
-        cpu_seconds, _ = sum(server.cpu_times()[:2]), psutil.cpu_times_percent()
+        cpu_seconds, _ = used_seconds(), psutil.cpu_times_percent()
         reads_ms = [each for some in pool.map(client, range(CLIENTS)) for each in some]
-        cpu_ms = 1000 * (sum(server.cpu_times()[:2]) - cpu_seconds) / len(reads_ms)
+        cpu_ms = 1000 * (used_seconds() - cpu_seconds) / len(reads_ms)
         # On a virtual machine, the share of time in which its host ran something else.
         stolen_percent = getattr(psutil.cpu_times_percent(), "steal", 0)
     largest_kb = max(len(api.get(path).content) for path in paths) / 1000
     p50, p99 = np.percentile(reads_ms, [50, 99])
     print(
-        f"  {CLIENTS} clients read {what} (up to {largest_kb:.0f} kB) while 2 jobs compute: "
-        f"p99 {p99:.0f} ms (target 100 ms), median {p50:.0f} ms, "
-        f"{len(reads_ms) / LOAD_SECONDS:.0f} a second, {cpu_ms:.1f} ms of CPU each, {stolen_percent:.0f}% stolen"
+        f"  {CLIENTS} clients read {what} (up to {largest_kb:.0f} kB) from {len(ports)} API "
+        f"while 2 jobs compute: p99 {p99:.0f} ms (target 100 ms), median {p50:.0f} ms, "
+        f"{len(reads_ms) / LOAD_SECONDS:.0f} a second, {cpu_ms:.1f} ms of CPU each, "
+        f"{stolen_percent:.0f}% stolen"
     )
 
 
@@ -145,10 +150,19 @@ def measure_under_load(site: Installation) -> None:
     result = f"/v1/analyses/{api.items('/v1/analyses')[0]['id']}/result"
     tanker = analysed_tanker(api)
     fill_to(site, 10_000)
+    ports = [site.port]
+    # Without a worker, a second API would run jobs of its own.
+    if site.worker:
+        ports.append(free_port())
+        site.launch("serve", "--port", str(ports[1])).wait_for("is serving at")
+    mixes = {
+        "small answers": [small, f"{small}/analyses?limit=10", result],
+        "large answers": [tanker, "/v1/analyses", f"{tanker}/reliability"],
+    }
     with two_jobs_computing(api) as job:
-        common = [job, "/v1/structures"]
-        measure_reads(site, api, "small answers", [*common, small, f"{small}/analyses?limit=10", result])
-        measure_reads(site, api, "large answers", [*common, tanker, "/v1/analyses", f"{tanker}/reliability"])
+        for count in range(1, len(ports) + 1):
+            for what, paths in mixes.items():
+                measure_reads(site, api, ports[:count], what, [job, "/v1/structures", *paths])
 
 
 def pages_of(site: Installation, count: int) -> dict[str, str]:
@@ -174,7 +188,7 @@ def pages_of(site: Installation, count: int) -> dict[str, str]:
 def measure_listing(small: Installation, large: Installation) -> None:
     """The two are read by turns, so that a change in the machine's speed falls on both."""
     few, many = pages_of(small, 1_000), pages_of(large, 10_000)
-    with timed_reader(small) as read_few, timed_reader(large) as read_many:
+    with timed_reader(small, small.port) as read_few, timed_reader(large, large.port) as read_many:
         for name in few:
             pairs = [(read_few(few[name]), read_many(many[name])) for _ in range(LISTING_ROUNDS)]
             few_ms, many_ms = np.median(pairs, axis=0)
