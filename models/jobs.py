@@ -13,6 +13,7 @@ from models.database import changed_rows, clock
 from models.events import record_events
 from models.headline import headline_of
 from models.inputs import Order, lock_structure
+from models.paging import rows_where
 from models.tables import UNFINISHED, Job, JobState, StructureRow, Tenant, Trigger
 from wastage.inputs import DAYS_PER_YEAR, InputModel
 from wastage.request import MAX_SEED
@@ -62,13 +63,9 @@ def enqueue(
         announce_at=clock(session) + FIRST_REMINDER,
         **_order_columns(session, order, revision),
     )
-    # The concatenations keep SQLite from preferring an index that holds all the tenant's finished jobs.
-    same = select(Job).where(
-        Job.fingerprint == job.fingerprint,
-        Job.tenant_id.concat("") == tenant_id,
-        Job.state.concat("") == "succeeded",
-    )
-    twin = session.scalars(same.limit(1)).first()
+    alike = {"fingerprint": job.fingerprint, "tenant_id": tenant_id, "state": "succeeded"}
+    same = rows_where(Job, *alike, unindexed=("tenant_id", "state"))
+    twin = session.scalars(same.limit(1), alike).first()
     session.add(job)
     session.flush()
     if twin is None:

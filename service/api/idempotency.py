@@ -2,7 +2,6 @@
 
 import datetime as dt
 import re
-import zlib
 from collections.abc import Callable
 
 from fastapi import Response
@@ -69,4 +68,4 @@ def _first_answer(backend: Backend, tenant_id: str, key: str, request_sha256: st
             422, "idempotency_key_reused", "This Idempotency-Key was used for another request."
         )
     headers = {**record.headers, "idempotent-replayed": "true"}
-    return Response(zlib.decompress(record.packed_body), record.status, headers)
+    return Response(blobs.unpack(record.packed_body), record.status, headers)

@@ -1,8 +1,9 @@
 """Queue analyses, plans and fits, and fetch what came of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
+from sqlalchemy import ColumnElement
 from sqlalchemy.orm import Session
 
 from models import blobs, jobs
@@ -11,7 +12,7 @@ from models.inputs import Inputs, Order, current_inputs, fetch_order
 from models.paging import Page, Paging
 from models.tables import Job, JobType, StructureRow
 from service.backend import settings_of
-from service.operations.access import Caller, audit, newest_first, owned, owned_with
+from service.operations.access import Caller, audit, newest_first, owned_with
 from service.operations.structures import (
     changeable_structure,
     get_structure,
@@ -64,9 +65,7 @@ def queue_fit(session: Session, caller: Caller, request: Any) -> Job:
 
 
 def get_job(session: Session, caller: Caller, job_id: str, job_type: JobType = "analysis") -> Job:
-    job = owned(session, caller, Job, job_id, job_type)
-    if job.type != job_type:
-        raise not_found(job_type)
+    job: Job = _job_with(session, caller, job_id, job_type)[0]
     return job
 
 
@@ -122,9 +121,7 @@ def get_result(
     session: Session, caller: Caller, job_id: str, job_type: JobType = "analysis"
 ) -> tuple[bytes, Inputs | None]:
     """`get_job`, its `result_document` and its inputs, in one round trip."""
-    job, result, order = owned_with(session, caller, Job, job_id, job_type, *_RESULT_AND_ORDER)
-    if job.type != job_type:
-        raise not_found(job_type)
+    job, result, order = _job_with(session, caller, job_id, job_type, *_RESULT_AND_ORDER)
     if result is None:
         raise _no_result(job)
     return blobs.unpack(result), Order.model_validate_json(blobs.unpack(order)).inputs
@@ -152,6 +149,15 @@ def report_sources(session: Session, job: Job) -> list[tuple[str, str]]:
         "Renewals": ", ".join(inputs.renewal_ids),
     }
     return [(label, value) for label, value in sources.items() if value]
+
+
+def _job_with(
+    session: Session, caller: Caller, job_id: str, job_type: JobType, *columns: ColumnElement[Any]
+) -> Sequence[Any]:
+    found = owned_with(session, caller, Job, job_id, job_type, *columns)
+    if found[0].type != job_type:
+        raise not_found(job_type)
+    return found
 
 
 def _no_result(job: Job) -> RefusalError:
