@@ -1,6 +1,5 @@
 """The service over real HTTP: a small job's round trip, reads under load, and listing as analyses pile up."""
 
-import datetime as dt
 import http.client
 import json
 import statistics
@@ -15,12 +14,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from sqlalchemy import insert, select
 
-from models.columns import new_id
 from models.tables import Job
 from tests.service.clients import ENDLESS, MARGIN, NEVER_FAILS, Api
 from tests.service.processes import Installation
+from tests.service.rows import pile_up
 from tests.service.servers import eventually, free_port, new_database, new_queue
 from wastage.examples import example_folder
 from workers.settings import Settings
@@ -118,21 +116,8 @@ def measure_reads(site: Installation, api: Api, ports: list[int], what: str, pat
 
 
 def fill_to(site: Installation, count: int) -> None:
-    """Copies of the first analysis, older than all others."""
     with site.database.session() as session:
-        rows = session.execute(select(Job.__table__).order_by(Job.created_at)).mappings().all()
-        oldest = rows[0]
-        session.execute(
-            insert(Job),
-            [
-                {
-                    **oldest,
-                    "id": new_id(),
-                    "created_at": oldest["created_at"] - dt.timedelta(seconds=number + 1),
-                }
-                for number in range(count - len(rows))
-            ],
-        )
+        pile_up(session, Job, count)
 
 
 def analysed_tanker(api: Api) -> str:

@@ -1,26 +1,16 @@
 """No list gets dearer as rows pile up, whatever its filter. The database's work is counted, not timed."""
 
-import datetime as dt
 from contextlib import contextmanager
 
-from sqlalchemy import Engine, event, insert, select
+from sqlalchemy import Engine, event
 
 from models import jobs
 from models.columns import new_id
 from models.tables import AuditEvent, Delivery, Job, StructureRow
 from tests.service.clients import MARGIN
+from tests.service.rows import pile_up
 
 FEW, MANY = 300, 3_000
-
-
-def pile_up(session, table, count):
-    """Copies of the oldest row, each older than the last."""
-    rows = session.execute(select(table.__table__).order_by(table.created_at)).mappings().all()
-    copies = [
-        {**rows[0], "id": new_id(), "created_at": rows[0]["created_at"] - dt.timedelta(seconds=number + 1)}
-        for number in range(count - len(rows))
-    ]
-    session.execute(insert(table), copies)
 
 
 @contextmanager
