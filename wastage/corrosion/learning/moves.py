@@ -14,12 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wastage.corrosion.learning import density
+from wastage.corrosion.learning.centred_moves import random_step, recentre_effects
 from wastage.corrosion.learning.density import DEGREES, NODES, Gauged, Work, fill_energies, fill_offsets
 from wastage.corrosion.learning.model import (
-    COATING,
-    FIRST_LEVEL_SPREAD,
-    GROWTH,
-    HOT_RATE,
     LEVELS,
     MARGIN_STD_MM,
     OWN_COATING,
@@ -27,25 +24,19 @@ from wastage.corrosion.learning.model import (
     OWN_MARGIN,
     OWN_RATE,
     OWN_VARIABLES,
-    PATCH_RATE,
-    PRIOR_STD,
-    RATE,
     SPACE_COATING,
     Hierarchy,
-    growth_to_come,
     level_spread,
-    normal_value,
     share_below,
     ship_values,
 )
+from wastage.corrosion.learning.ridges import RIDGES, Survey, offset_rates
 from wastage.numerics.arrays import Floats, Ints, compiled, inlined
 
 # The best acceptance rate of a random walk in one dimension.
 _ACCEPTANCE = 0.42
 # In standard deviations. A ridge that is not yet fitted accepts any step, which must not grow without bound.
 _LONGEST_STEP = 3.0
-# Centred moves cost no evaluation, so each is tried this often.
-_CENTRED_TRIES = 3
 # Effects mix faster than the ship's variables, so each level moves in one sweep of so many.
 _EFFECT_PERIOD = 2
 # Few pieces need a short step of their nodes, so it is made in one sweep of so many.
@@ -63,11 +54,11 @@ class Tuning(NamedTuple):
 
     With v = `curves[:, 0]` · state, a move changes v by a step, and the state by `curves[:, 1]` times the
     change of v plus `curves[:, 2]` times that of v². Such a shear keeps volume, so it needs no Jacobian.
+    The last moves are those along the `RIDGES`.
     """
     periods: Ints
     """Each move is made in one sweep of so many."""
-    rate_per_coating: float
-    """How much ln rate must rise with ln coating life, for the loss at the survey to stay the same."""
+    survey: Survey
 
 
 class Chain(NamedTuple):
@@ -120,7 +111,7 @@ def advance(
                 _nudge_weights(hierarchy, gauged, tuning, chain, rng)
             for level in range(sweep % _EFFECT_PERIOD, LEVELS, _EFFECT_PERIOD):
                 _move_effects(hierarchy, gauged, tuning, chain, level, gain, rng)
-            _recentre_effects(hierarchy, chain, rng)
+            recentre_effects(hierarchy, chain.x, rng)
             for index in range(len(tuning.curves)):
                 if (sweep + index) % tuning.periods[index] == 0:
                     accepted += _move_ship(hierarchy, gauged, tuning, chain, index, gain, rng)
@@ -137,15 +128,8 @@ def refresh(hierarchy: Hierarchy, gauged: Gauged, sites: Floats, chain: Chain) -
 
 
 @inlined
-def _step(rng: np.random.Generator) -> float:
-    """Steps of nearly one length waste fewer tries than normal ones, most of which are short."""
-    uniform = rng.random() - 0.5
-    return 2 * uniform + math.copysign(0.5, uniform)
-
-
-@inlined
-def _acceptance(rise: float) -> float:
-    return math.exp(-max(rise, 0.0)) if rise == rise else 0.0
+def _acceptance(energy_change: float) -> float:
+    return math.exp(-max(energy_change, 0.0)) if energy_change == energy_change else 0.0
 
 
 @compiled
@@ -192,7 +176,7 @@ def _nudge_weights(
         degrees, slack[i] = gauged.readings[DEGREES, first + i], -math.inf
         before[i] = weights[first + i]
         if degrees > 0:
-            change = 3 * _step(rng) / math.sqrt(degrees + 1)
+            change = 3 * random_step(rng) / math.sqrt(degrees + 1)
             weights[first + i] *= math.exp(change)
             slack[i] = rng.standard_exponential() + (degrees + 1) / 2 * change
             slack[i] -= degrees / 2 * (weights[first + i] - before[i])
@@ -214,35 +198,33 @@ def _move_effects(
     gain: float,
     rng: np.random.Generator,
 ) -> None:
-    """A later breakdown needs a faster rate to explain the same loss, so the place's rate goes along."""
-    x, trial, rises, steps = chain.x, chain.trial_x, chain.slack, chain.steps
+    x, trial, energy_changes, steps = chain.x, chain.trial_x, chain.slack, chain.steps
     first, last = hierarchy.first_effect[level], hierarchy.first_effect[level + 1]
-    to_rate, coupling = 0, 0.0
-    if level >= SPACE_COATING:
-        to_rate = hierarchy.first_effect[level - SPACE_COATING] - first
-        coupling = tuning.rate_per_coating * level_spread(x, level) / level_spread(x, level - SPACE_COATING)
     for variable in range(x.size):
         trial[variable] = x[variable]
     for effect in range(first, last):
-        change = steps[effect] * _step(rng)
-        trial[effect] += change
-        trial[effect + to_rate] += coupling * change
-        rises[effect] = (trial[effect] ** 2 - x[effect] ** 2) / 2
+        trial[effect] += steps[effect] * random_step(rng)
+    to_rate = 0
+    if level >= SPACE_COATING:
+        to_rate = hierarchy.first_effect[level - SPACE_COATING] - first
+        offset_rates(hierarchy, tuning.survey, x, trial, level, False)
+    for effect in range(first, last):
+        energy_changes[effect] = (trial[effect] ** 2 - x[effect] ** 2) / 2
         if to_rate:
-            rises[effect] += (trial[effect + to_rate] ** 2 - x[effect + to_rate] ** 2) / 2
+            energy_changes[effect] += (trial[effect + to_rate] ** 2 - x[effect + to_rate] ** 2) / 2
     energies, proposed, effect_of = chain.energies, chain.trial_energies, hierarchy.effects[level]
     fill_energies(hierarchy, gauged, tuning.sites, trial, chain.offsets, chain.weights, chain.work, proposed)
     patch = gauged.patch
     for i in range(energies.size):
-        rises[np.uint64(effect_of[np.uint64(patch[i])])] += proposed[i] - energies[i]
+        energy_changes[np.uint64(effect_of[np.uint64(patch[i])])] += proposed[i] - energies[i]
     for effect in range(first, last):
         if gain:
-            steps[effect] *= math.exp(gain * (_acceptance(rises[effect]) - _ACCEPTANCE))
-        rises[effect] -= rng.standard_exponential()
-        if rises[effect] < 0:
+            steps[effect] *= math.exp(gain * (_acceptance(energy_changes[effect]) - _ACCEPTANCE))
+        energy_changes[effect] -= rng.standard_exponential()
+        if energy_changes[effect] < 0:
             x[effect], x[effect + to_rate] = trial[effect], trial[effect + to_rate]
     for i in range(energies.size):
-        taken = rises[np.uint64(effect_of[np.uint64(patch[i])])] < 0
+        taken = energy_changes[np.uint64(effect_of[np.uint64(patch[i])])] < 0
         energies[i] = proposed[i] if taken else energies[i]
 
 
@@ -257,7 +239,7 @@ def _move_ship(
     rng: np.random.Generator,
 ) -> float:
     x, trial, energies, proposed = chain.x, chain.trial_x, chain.energies, chain.trial_energies
-    change, rise = chain.direction_steps[index] * _step(rng), 0.0
+    change, energy_change = chain.direction_steps[index] * random_step(rng), 0.0
     curve, first_effect, start = tuning.curves[index], hierarchy.first_effect, 0.0
     for level in range(-1, LEVELS):
         unit = 1.0 if level < 0 else level_spread(x, level)
@@ -268,11 +250,15 @@ def _move_ship(
         unit = 1.0 if level < 0 else level_spread(x, level)
         for variable in range(0 if level < 0 else first_effect[level], first_effect[level + 1]):
             trial[variable] = x[variable] + (change * curve[1, variable] + bend * curve[2, variable]) / unit
-            rise += (trial[variable] ** 2 - x[variable] ** 2) / 2
+    if index >= len(tuning.curves) - len(RIDGES):
+        for level in range(SPACE_COATING, LEVELS):
+            offset_rates(hierarchy, tuning.survey, x, trial, level, True)
+    for variable in range(x.size):
+        energy_change += (trial[variable] ** 2 - x[variable] ** 2) / 2
     fill_energies(hierarchy, gauged, tuning.sites, trial, chain.offsets, chain.weights, chain.work, proposed)
     for i in range(energies.size):
-        rise += proposed[i] - energies[i]
-    chance = _acceptance(rise)
+        energy_change += proposed[i] - energies[i]
+    chance = _acceptance(energy_change)
     if rng.random() < chance:
         for variable in range(x.size):
             x[variable] = trial[variable]
@@ -281,80 +267,6 @@ def _move_ship(
     step = chain.direction_steps[index] * math.exp(gain * (chance - _ACCEPTANCE))
     chain.direction_steps[index] = min(step, _LONGEST_STEP)
     return chance
-
-
-@compiled
-def _recentre_effects(hierarchy: Hierarchy, chain: Chain, rng: np.random.Generator) -> None:
-    """Share out each patch's total among the levels afresh. No piece changes, so only the priors count."""
-    x = chain.x
-    for level in range(PATCH_RATE):
-        _trade_with_patches(hierarchy, chain, level, rng)
-    for level in range(LEVELS):
-        effects = x[hierarchy.first_effect[level] : hierarchy.first_effect[level + 1]]
-        _trade_with_ship(x, effects, level, rng)
-        _rescale(x, effects, FIRST_LEVEL_SPREAD + level, rng)
-
-
-@compiled
-def _trade_with_patches(hierarchy: Hierarchy, chain: Chain, level: int, rng: np.random.Generator) -> None:
-    """A Gibbs step: each place's effect rises by as much as those of its patches fall."""
-    x, precision, change = chain.x, chain.slack, chain.trial_x
-    places, patches = hierarchy.effects[level], hierarchy.effects[PATCH_RATE]
-    ratio = level_spread(x, level) / level_spread(x, PATCH_RATE)
-    first, last = hierarchy.first_effect[level], hierarchy.first_effect[level + 1]
-    for place in range(first, last):
-        precision[place], change[place] = 1.0, -x[place]
-    for patch in range(patches.size):
-        precision[places[patch]] += ratio**2
-        change[places[patch]] += ratio * x[patches[patch]]
-    for place in range(first, last):
-        change[place] = change[place] / precision[place] + rng.standard_normal() / math.sqrt(precision[place])
-        x[place] += change[place]
-    for patch in range(patches.size):
-        x[patches[patch]] -= ratio * change[places[patch]]
-
-
-@compiled
-def _trade_with_ship(x: Floats, effects: Floats, level: int, rng: np.random.Generator) -> None:
-    """The ship's level rises by as much as all the effects fall, by a draw from their normal priors.
-
-    The centre of the growth depends on the ship's rate, so its variable makes up for that, and decides.
-    """
-    spread, is_rate = level_spread(x, level), level < SPACE_COATING
-    ship, precision, pull = (RATE, HOT_RATE) if is_rate else (COATING, -1), effects.size / spread**2, 0.0
-    for effect in effects:
-        pull += effect / spread
-    for variable in ship:
-        if variable >= 0:
-            precision += 1 / PRIOR_STD[variable] ** 2
-            pull -= x[variable] / PRIOR_STD[variable]
-    change, rate = pull / precision + rng.standard_normal() / math.sqrt(precision), normal_value(x, RATE)
-    growth = x[GROWTH] + (growth_to_come(rate) - growth_to_come(rate + is_rate * change)) / PRIOR_STD[GROWTH]
-    if (growth**2 - x[GROWTH] ** 2) / 2 > rng.standard_exponential():
-        return
-    x[GROWTH] = growth
-    for variable in ship:
-        if variable >= 0:
-            x[variable] += change / PRIOR_STD[variable]
-    for place in range(effects.size):
-        effects[place] -= change / spread
-
-
-@compiled
-def _rescale(x: Floats, effects: Floats, variable: int, rng: np.random.Generator) -> None:
-    """Metropolis steps of a level's spread, with its effects staying the size they are."""
-    std, squares, start = PRIOR_STD[variable], 0.0, x[variable]
-    for effect in effects:
-        squares += effect * effect
-    for _ in range(_CENTRED_TRIES):
-        change = 2 * _step(rng) / math.sqrt(1 + 2 * effects.size * std**2)
-        scaled = squares * math.exp(-2 * std * change)
-        rise = change * (x[variable] + change / 2 + effects.size * std) + (scaled - squares) / 2
-        if rise < rng.standard_exponential():
-            x[variable], squares = x[variable] + change, scaled
-    factor = math.exp(std * (start - x[variable]))
-    for place in range(effects.size):
-        effects[place] *= factor
 
 
 @compiled

@@ -16,6 +16,7 @@ from wastage.corrosion.learning import density, model
 from wastage.corrosion.learning.field import LearntField
 from wastage.corrosion.learning.gauged import gauged_of
 from wastage.corrosion.learning.moves import Chain, Tuning, advance, refresh
+from wastage.corrosion.learning.ridges import RIDGES, survey_of
 from wastage.corrosion.updating.hmc import CHAINS, Draws
 from wastage.numerics.arrays import Floats
 from wastage.numerics.threads import map_threads
@@ -24,6 +25,8 @@ from wastage.numerics.threads import map_threads
 _STAGES = ((8, 1.0), (8, 0.8), (12, 0.6), (20, 0.4), (30, 0.3), (50, 0.3), (60, 0.2), (20, 0.2))
 # The first stages only find the posterior, so their states say nothing of its shape.
 _FIRST_STAGE_ARRIVED = 3
+# Ridges are fitted to so many of the latest stages: the earlier ones still drift, across the ridges.
+_STAGES_FITTED = 2
 # Between two looks at a chain in the warm-up; and between two reports of progress after it.
 _SWEEPS_PER_LOOK, _DRAWS_PER_REPORT = 2, 32
 # In standard deviations: the best step of a random walk in one dimension.
@@ -43,10 +46,6 @@ _SITE_WIDENING, _LEAST_SITE_VARIANCE = 1.2, 1e-5
 _RARE_MOVE_PERIOD = 6
 # Across the ridges the chains mix quickly, so the axes get fewer moves than the ridges do.
 _AXIS_PERIOD = 2
-# The variables that lead along the ridges.
-_RIDGES = (model.COATING, model.COATING_SPREAD, model.MARGIN_MEAN, model.HOT_SHARE)
-# The rate that offsets a later breakdown grows without bound as the coating life nears the age at the survey.
-_MOST_RATE_PER_COATING = 1.0
 
 
 class LearntSampler:
@@ -58,10 +57,11 @@ class LearntSampler:
         ship = model.SHIP_VARIABLES + len(field.observations.biases)
         self._rare = np.arange(model.FIRST_LEVEL_SPREAD, model.SHIP_VARIABLES)
         self._smooth = np.setdiff1d(np.arange(ship), self._rare)
-        moves = ship + len(_RIDGES)
+        moves = ship + len(RIDGES)
         self._chains = [self._start(moves, rng) for _ in range(CHAINS)]
         sites = np.zeros((2, field.measured_pieces.size))
-        self._tuning = Tuning(sites, np.zeros((moves, 3, field.shared)), np.ones(moves, np.int64), 0.0)
+        survey = survey_of(self._hierarchy, self._gauged, field.last_survey_years)
+        self._tuning = Tuning(sites, np.zeros((moves, 3, field.shared)), np.ones(moves, np.int64), survey)
         self._tuning.curves[self._smooth.size + np.arange(self._rare.size), 1, self._rare] = 1.0
         self._tuning.periods[self._smooth.size : ship] = _RARE_MOVE_PERIOD
         # The patches' effects are too small for the readings to pin down, so their spread has only this move.
@@ -79,7 +79,7 @@ class LearntSampler:
                 self._fit_sites(moments)
             if _FIRST_STAGE_ARRIVED <= stage < len(_STAGES) - 1:
                 visited.append(states)
-                self._fit_ridges(np.hstack(visited))
+                self._fit_ridges(np.hstack(visited[-_STAGES_FITTED:]))
             done += sweeps
             progress(done / total)
 
@@ -164,9 +164,7 @@ class LearntSampler:
         is_informed = is_apart | (precision > _LEAST_SITE_SHARE * prior_precision)
         sites[1] = mean * (prior_precision + sites[0]) - prior_pull
         sites *= is_informed
-        share = float(np.exp(np.median(mean))) / max(self._field.last_survey_years, 1.0)
-        coupling = min(share / max(1 - share, 1e-9), _MOST_RATE_PER_COATING)
-        self._tuning = self._tuning._replace(sites=sites, rate_per_coating=coupling)
+        self._tuning = self._tuning._replace(sites=sites)
 
     def _fit_axes(self, afresh: bool) -> None:
         """The axes of a normal approximation in the ship's variables, with the effects following."""
@@ -174,14 +172,15 @@ class LearntSampler:
         fresh = sum(map_threads(self._information_at, self._chains)) / CHAINS
         # The axes turn along a curved ridge, so earlier fits keep half the weight.
         self._information = information = fresh if afresh else (fresh + self._information) / 2
-        self._basis = basis = np.vstack([np.eye(first_effect)[:, smooth], self._following(information)])
+        basis = np.vstack([np.eye(first_effect)[:, smooth], self._following(information)])
         precisions, axes = np.linalg.eigh(basis.T @ (information @ basis))
         self._tuning.curves[: smooth.size, 1] = (basis @ axes / np.sqrt(np.maximum(precisions, 1.0))).T
 
     def _fit_ridges(self, visited: Floats) -> None:
         """The ridges are curved, so follow each by the parabola of the ship's variables on the leading one.
 
-        The effects follow as they do along the axes: parabolas of their own would be mostly noise.
+        Each is fitted with the earlier leaders held still, or it would drag them along by chance. The effects
+        follow by `ridges.offset_rates`: parabolas of their own would be mostly noise.
         """
         first_effect, states = self._hierarchy.first_effect, visited.reshape(-1, self._field.shared).copy()
         # Each of the ship's variables with the mean effects on it, which is what the readings see.
@@ -193,12 +192,14 @@ class LearntSampler:
             for ship in (model.RATE, model.HOT_RATE) if level < model.SPACE_COATING else (model.COATING,):
                 totals[ship, effects] = 1 / (effects.stop - effects.start) / model.PRIOR_STD[ship]
         seen = states @ totals.T
-        for curve, leading in zip(self._tuning.curves[-len(_RIDGES) :], _RIDGES, strict=True):
-            std = max(seen[:, leading].std(), _SCORE_STEP)
+        design = np.ones((len(seen), 1))
+        for curve, leading in zip(self._tuning.curves[-len(RIDGES) :], RIDGES, strict=True):
+            free = seen[:, leading] - design @ np.linalg.lstsq(design, seen[:, leading], rcond=None)[0]
+            std = max(free.std(), _SCORE_STEP)
             curve[0], along = totals[leading] / std, seen[:, leading] / std
-            design = np.column_stack([np.ones(along.size), along, along**2])
-            parabolas = np.linalg.lstsq(design, seen[:, self._smooth], rcond=None)[0][1:]
-            curve[1:] = parabolas @ self._basis.T if np.ptp(along) > 1 else 0.0
+            design = np.column_stack([design, along, along**2])
+            parabolas = np.linalg.lstsq(design, seen[:, self._smooth], rcond=None)[0][-2:]
+            curve[1:, self._smooth] = parabolas if np.ptp(free) > std else 0.0
 
     def _following(self, information: Any) -> Floats:
         """How the effects best follow each smooth variable, while the mean of each level stays put.
