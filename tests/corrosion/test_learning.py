@@ -11,7 +11,9 @@ from wastage import AnalysisRequest, Evidence, parse_structure
 from wastage.core.progress import silent
 from wastage.corrosion.laws.tables import COATING_LIFE, SCALE
 from wastage.corrosion.learning import model
+from wastage.corrosion.learning.gauged import gauged_of
 from wastage.corrosion.learning.likelihood import LearntLikelihood
+from wastage.corrosion.learning.ridges import offset_rates, survey_of
 from wastage.corrosion.learning.summary import learnt_corrosion
 from wastage.corrosion.steel_posterior import field_of, posterior_of
 from wastage.inference.convergence import mixing
@@ -116,6 +118,35 @@ def test_without_readings_the_stated_values_are_the_centres():
     medians = np.median(field.parameters(x)[:, 0], axis=0)
     stated = [0.09 / math.hypot(1, 0.55), 7 / math.hypot(1, 0.4)]
     assert medians[[SCALE, COATING_LIFE]] == pytest.approx(stated, rel=0.06)
+
+
+def test_thickness_slopes_are_those_of_the_thickness(rng):
+    field = field_of(plates(4), Evidence(), AnalysisRequest())
+    x = rng.standard_normal((6, field.dimension))
+    x[:3, model.HOT_SHARE] = 3.0
+    slopes = field.thickness_slopes(x, 25.0)
+    for column, variables in enumerate(field.variables.T):
+        way = 1e-3 * np.isin(np.arange(field.dimension), variables)
+        above, below = (field.thickness_mm(field.parameters(x + sign * way), 25.0) for sign in (1, -1))
+        assert np.abs(slopes[:, :, column]).max() > 0
+        assert slopes[:, :, column] == pytest.approx((above - below) / 2e-3, rel=0.01, abs=1e-4)
+
+
+@pytest.mark.parametrize("level", [model.SPACE_COATING, model.MEMBER_COATING])
+def test_the_rates_that_follow_a_ridge_keep_the_loss_and_go_back(level, rng):
+    evidence = Evidence.model_validate({"campaigns": [survey(30, 9.0, 10.0)]})
+    field = field_of(plates(2), evidence, AnalysisRequest())
+    held = (field.hierarchy, survey_of(field.hierarchy, gauged_of(field), field.last_survey_years))
+    start = np.zeros(field.dimension)
+    moved = start.copy()
+    moved[[model.COATING, model.MARGIN_MEAN]] = 0.5, 1.0
+    there = moved.copy()
+    offset_rates(*held, start, there, level, False)
+    before, unaided, after = field.thickness_mm(field.parameters(np.array([start, moved, there])), 30.0)
+    assert np.all(np.abs(after - before) < 0.5 * np.abs(unaided - before))
+    back = there - moved + start
+    offset_rates(*held, there, back, level, False)
+    assert back == pytest.approx(start, abs=1e-12)
 
 
 def test_worsened_draws_keep_the_prior_under_their_weights():

@@ -54,7 +54,14 @@ class CorrosionField:
         self.variables: Ints = self.renumber[self.layout.variables]
         # The slot that each column of `variables` acts on.
         self.column_slots: Ints = np.arange(SLOTS)
+        # By column: whether all pieces have the same variable there, and it acts on all alike.
+        self.is_ship_wide = np.zeros(SLOTS, dtype=bool)
         self.dimension = self.network.size
+
+    @property
+    def rate_groups(self) -> Ints:
+        """By part: a number for each set of parts whose rates tend to be high or low together."""
+        return self.pieces.group[: self.pieces.part_count]
 
     def draw(self, measured: Floats, rng: np.random.Generator) -> Floats:
         """Complete draws of the measured x with the others, drawn given them."""

@@ -13,6 +13,13 @@ from wastage.corrosion.laws.tables import COATING_LIFE, FIXED, MARGIN, SCALE
 from wastage.corrosion.learning import model
 from wastage.corrosion.learning.hierarchy import Places, hierarchy_of
 from wastage.corrosion.learning.model import (
+    COATING_SKEW,
+    LOG_COATING,
+    LOG_COATING_STD,
+    LOG_RATE,
+    LOG_RATE_STD,
+    MARGIN_MM,
+    MARGIN_STD_MM,
     OWN_COATING,
     OWN_HOT,
     OWN_MARGIN,
@@ -21,12 +28,14 @@ from wastage.corrosion.learning.model import (
     PACE_SPREADS,
     REFERENCE_AGE_YEARS,
     Hierarchy,
+    ShipValues,
     fill_patch_effects,
     shape_at,
     ship_values,
     skewed,
 )
 from wastage.numerics.arrays import Floats, Ints, compiled, inlined, uncounted
+from wastage.numerics.elementary import vector_exp
 from wastage.probability.network import GaussianNetwork, NetworkBuilder
 
 # The parameters of a piece after margin, coating life and rate. RESTART is when an inspection renewed it.
@@ -44,6 +53,10 @@ _SHIP_SLOTS = {
     model.MARGIN_SPREAD: MARGIN,
     model.HOT_RATE: SCALE,
 }
+# Columns of `variables`: a piece's margin, coating life and rate, then the ship's pace and those above.
+_PACE_COLUMN = 3
+_COATING_COLUMN = _PACE_COLUMN + 1 + list(_SHIP_SLOTS).index(model.COATING)
+_NUDGED_COLUMNS = _PACE_COLUMN + 1 + len(_SHIP_SLOTS)
 _NUDGE = 1e-3
 # In standard deviations: about where the ships lie that give a mean pf of one in a thousand.
 _WORSENING = 2.2
@@ -87,14 +100,22 @@ class LearntField(CorrosionField):
         self.network = GaussianNetwork(sparse.csr_array((size, size)), np.ones(size))
 
         columns = [(self._own[:, OWN_MARGIN], MARGIN), (self._own[:, OWN_COATING], COATING_LIFE)]
-        columns += [(self._own[:, own], SCALE) for own in (OWN_RATE, _SHIP_PACE, _SPACE_PACE, _OWN_PACE)]
+        columns += [(self._own[:, own], SCALE) for own in (OWN_RATE, _SHIP_PACE)]
         columns += [(np.full(pieces.count, variable), slot) for variable, slot in _SHIP_SLOTS.items()]
-        columns += [
-            (effects[self.patch], SCALE if level < model.SPACE_COATING else COATING_LIFE)
-            for level, effects in enumerate(self.hierarchy.effects)
-        ]
+        # From here on, `thickness_slopes` has each column from an earlier one.
+        columns += [(self._own[:, own], SCALE) for own in (_SPACE_PACE, _OWN_PACE)]
+        for level, effects in enumerate(self.hierarchy.effects):
+            slot = SCALE if level < model.SPACE_COATING else COATING_LIFE
+            spread = np.full(pieces.count, model.FIRST_LEVEL_SPREAD + level)
+            columns += [(effects[self.patch], slot), (spread, slot)]
         self.variables = np.column_stack([variables for variables, _ in columns])
         self.column_slots = np.array([slot for _, slot in columns])
+        self.is_ship_wide = np.isin(self.variables[0], [*_SHIP_SLOTS, self._own[0, _SHIP_PACE]])
+        self._nudged_variables = [np.unique(variables) for variables, _ in columns[:_NUDGED_COLUMNS]]
+
+    @property
+    def rate_groups(self) -> Ints:
+        return self.places.space
 
     def draw(self, measured: Floats, rng: np.random.Generator) -> Floats:
         return np.hstack([measured, rng.standard_normal((len(measured), self.dimension - measured.shape[1]))])
@@ -144,14 +165,24 @@ class LearntField(CorrosionField):
         return np.maximum(left, MIN_THICKNESS_MM, out=left)
 
     def thickness_slopes(self, x: Floats, age_years: float | Floats, pieces: Ints | None = None) -> Floats:
-        thickness = self.thickness_mm(self.parameters(x), age_years, pieces)
-        slopes = np.empty((*thickness.shape, self.column_slots.size))
-        for column, variables in enumerate(self.variables.T):
-            nudged = x.copy()
+        pieces = self.pieces.in_place(float(age_years)) if pieces is None else pieces
+        parameters, slopes = self.parameters(x), []
+        thickness = self.thickness_mm(parameters, age_years, pieces)
+        nudged = x.copy()
+        for variables in self._nudged_variables:
             nudged[:, variables] += _NUDGE
             varied = self.thickness_mm(self.parameters(nudged), age_years, pieces)
-            slopes[:, :, column] = (varied - thickness) / _NUDGE
-        return slopes
+            slopes.append((varied - thickness) / _NUDGE)
+            nudged[:, variables] = x[:, variables]
+        slopes += [slopes[_PACE_COLUMN] * spread / PACE_SPREADS[0] for spread in PACE_SPREADS[1:]]
+        by_log_rate = -self.loss_mm(parameters, age_years, pieces) * (thickness > MIN_THICKNESS_MM)
+        by_log_life = slopes[_COATING_COLUMN] / model.PRIOR_STD[model.COATING]
+        for level, effects in enumerate(self.hierarchy.effects[:, self.patch[pieces]]):
+            variable = model.FIRST_LEVEL_SPREAD + level
+            spread = np.exp(model.PRIOR_MEAN[variable] + model.PRIOR_STD[variable] * x[:, [variable]])
+            by_effect = spread * (by_log_rate if level < model.SPACE_COATING else by_log_life)
+            slopes += [by_effect, by_effect * x[:, effects] * model.PRIOR_STD[variable]]
+        return np.moveaxis(np.array(slopes), 0, 2)
 
     def unstated_error_mm(self, x: Floats) -> Floats:
         return np.array([ship_values(state).error_mm for state in np.ascontiguousarray(x[:, : self.shared])])
@@ -190,46 +221,63 @@ def loss_of(shapes: Floats, group: int, values: Floats, elapsed_years: float, fa
 def _fill_parameters(
     hierarchy: Hierarchy, patch: Ints, own: Ints, surveyed_years: Floats, x: Floats, values: Floats
 ) -> None:
-    effects = np.empty((2, hierarchy.group.size))
+    """The arithmetic has loops of its own, free of look-ups, so that they vectorise."""
+    effects, normal = np.empty((2, hierarchy.group.size)), np.empty((own.shape[1], patch.size))
+    stated = np.empty((hierarchy.centres.shape[1], patch.size))
     for row in range(len(x)):
-        fill_patch_effects(hierarchy.effects, x[row], effects[0], effects[1])
-        _fill_draw(hierarchy.centres, effects, patch, own, surveyed_years, x[row], values[row])
+        state, ship = x[row], ship_values(x[row])
+        fill_patch_effects(hierarchy.effects, state, effects[0], effects[1])
+        for piece in range(patch.size):
+            for column in range(_OWN_PACE + 1):
+                normal[column, piece] = state[np.uint64(own[piece, column])]
+            _place_piece(hierarchy.centres, effects, ship, np.uint64(patch[piece]), normal, stated, piece)
+        margin, life, rate, pace = (
+            normal[OWN_MARGIN],
+            normal[OWN_COATING],
+            normal[OWN_RATE],
+            normal[_OWN_PACE],
+        )
+        for i in range(patch.size):
+            life[i] = vector_exp(
+                stated[LOG_COATING, i] + stated[LOG_COATING_STD, i] * skewed(life[i], COATING_SKEW)[0]
+            )
+        for i in range(patch.size):
+            rate[i] = vector_exp(
+                stated[LOG_RATE, i] + stated[LOG_RATE_STD, i] * skewed(rate[i], ship.rate_skew)[0]
+            )
+        for i in range(patch.size):
+            shared = PACE_SPREADS[0] * normal[_SHIP_PACE, i] + PACE_SPREADS[1] * normal[_SPACE_PACE, i]
+            pace[i] = vector_exp(shared + PACE_SPREADS[2] * pace[i])
+        factor_at = factor = 0.0
+        for i in range(patch.size):
+            if surveyed_years[i] != factor_at:
+                factor_at, factor = surveyed_years[i], growth_factor(surveyed_years[i], ship.growth)
+            values[row, i, MARGIN] = stated[MARGIN_MM, i] + stated[MARGIN_STD_MM, i] * margin[i]
+            values[row, i, COATING_LIFE], values[row, i, SCALE] = life[i], rate[i]
+            values[row, i, GROWTH], values[row, i, PACE], values[row, i, RESTART] = ship.growth, pace[i], 0.0
+            values[row, i, SURVEYED_EXPOSURE] = max(factor_at - life[i], 0.0) * factor
 
 
-@uncounted
-def _fill_draw(
+@inlined
+def _place_piece(
     centres: Floats,
     effects: Floats,
-    patch: Ints,
-    own: Ints,
-    surveyed_years: Floats,
-    x: Floats,
-    values: Floats,
+    ship: ShipValues,
+    patch: np.uint64,
+    normal: Floats,
+    stated: Floats,
+    i: int,
 ) -> None:
-    ship, factor_at, factor = ship_values(x), 0.0, 0.0
-    for piece in range(patch.size):
-        stated, variables = centres[patch[piece]], own[piece]
-        level, shift = ship.rate, ship.coating + effects[1, patch[piece]]
-        spread = stated[model.LOG_COATING_STD] * ship.coating_spread
-        if x[variables[OWN_HOT]] < ship.hot_quantile:
-            level, shift, spread = ship.hot_rate, math.log(model.HOT_COATING_SHARE), model.HOT_COATING_SPREAD
-        own_coating = spread * skewed(x[variables[OWN_COATING]], model.COATING_SKEW)[0]
-        own_rate = (
-            stated[model.LOG_RATE_STD] * ship.rate_spread * skewed(x[variables[OWN_RATE]], ship.rate_skew)[0]
-        )
-        own_margin = stated[model.MARGIN_STD_MM] * ship.margin_spread * x[variables[OWN_MARGIN]]
-        log_pace = 0.0
-        for place in range(len(PACE_SPREADS)):
-            log_pace += PACE_SPREADS[place] * x[variables[_SHIP_PACE + place]]
-        if surveyed_years[piece] != factor_at:
-            factor_at, factor = surveyed_years[piece], growth_factor(surveyed_years[piece], ship.growth)
-
-        life = math.exp(stated[model.LOG_COATING] + shift + own_coating)
-        values[piece, MARGIN] = stated[model.MARGIN_MM] + ship.margin_mm + own_margin
-        values[piece, COATING_LIFE] = life
-        values[piece, SCALE] = math.exp(stated[model.LOG_RATE] + level + effects[0, patch[piece]] + own_rate)
-        values[piece, GROWTH], values[piece, PACE] = ship.growth, math.exp(log_pace)
-        values[piece, SURVEYED_EXPOSURE], values[piece, RESTART] = max(factor_at - life, 0.0) * factor, 0.0
+    """The centres and spreads of piece i: the stated ones, moved by the ship and by the piece's place."""
+    level, shift = ship.rate, ship.coating + effects[1, patch]
+    spread = centres[patch, LOG_COATING_STD] * ship.coating_spread
+    if normal[OWN_HOT, i] < ship.hot_quantile:
+        level, shift, spread = ship.hot_rate, math.log(model.HOT_COATING_SHARE), model.HOT_COATING_SPREAD
+    stated[LOG_COATING, i], stated[LOG_COATING_STD, i] = centres[patch, LOG_COATING] + shift, spread
+    stated[LOG_RATE, i] = centres[patch, LOG_RATE] + level + effects[0, patch]
+    stated[LOG_RATE_STD, i] = centres[patch, LOG_RATE_STD] * ship.rate_spread
+    stated[MARGIN_MM, i] = centres[patch, MARGIN_MM] + ship.margin_mm
+    stated[MARGIN_STD_MM, i] = centres[patch, MARGIN_STD_MM] * ship.margin_spread
 
 
 @uncounted

@@ -7,7 +7,8 @@ the probability. At an old age the two are one. So each route is found at an old
 
 Groups can also stand in for each other: fast plating with ordinary longitudinals fails as well as the
 reverse. The failing states thus lie along an arc, and beside the steepest route there is one that leans
-toward each of the groups that matter most.
+toward each of the groups that matter most. Under a learnt model the arc runs from one very bad space to a
+ship that is bad all over, so routes lean toward each leading space, and toward the ship.
 
 A route is a line through the mean. Along it, failing states have the density φ(d) P(failure | Mu(d)). What
 that has in excess of the linear model is where samples must go.
@@ -36,6 +37,8 @@ _OLD_AGE_YEARS, _AGE_RATIO, _MAX_AGES = 40.0, 0.8, 40
 _PROBE_STATES = 4
 # So many groups get a route of their own, on which the other groups count for the second number.
 _LEANING_GROUPS, _OTHER_GROUPS = 3, 0.3
+# On a space's route, the variables of the whole ship count for this much.
+_SHIP_BESIDE_A_SPACE = 0.5
 _SAME_LINE_COSINE = 0.95
 # Shifts near the mean cover the linear model only up to this distance, since they serve all frames at once.
 _COVERED_DISTANCE = 1.0
@@ -51,8 +54,8 @@ class Route:
 
     frame: int
     mode: int
-    group: int | None
-    """That toward which it leans."""
+    emphasis: Floats | float
+    """How it leans: the weight of each part and column of the field's variables in its gradient."""
     by_variable: Floats
     """The gradient of the loss of capacity, which gave the line."""
     line: Response
@@ -66,7 +69,6 @@ class RouteFinder:
     def __init__(self, girder: Girder, posterior: Posterior, states: Floats, materials: Floats) -> None:
         """`states` are antithetic pairs. `materials` is the move that goes with each mode's routes."""
         self._girder, self._posterior, self._states, self._materials = girder, posterior, states, materials
-        self._groups = girder.field.pieces.group[: girder.field.pieces.part_count]
 
     def shares(self, ages_years: list[float]) -> list[tuple[Route, Floats]]:
         """Routes at ages near those given, each with its share of that age's and mode's pf by distance.
@@ -98,24 +100,36 @@ class RouteFinder:
         girder, frames = self._girder, range(len(self._girder.capacity.sections))
         slopes = [girder.slope(self._states, age_years, mode, frame) for frame in frames]
         steepest = [
-            self._probed(self._along(slopes[each], each, mode, None, age_years), age_years) for each in frames
+            self._probed(self._along(slopes[each], each, mode, 1.0, age_years), age_years) for each in frames
         ]
         routes = [route for route, share in _with_shares(steepest) if _needed(_FAINTER * share).any()]
         for frame in [route.frame for route in routes]:
-            by_rate = slopes[frame].by_parameter[:, girder.field.column_slots == SCALE]
-            weight = np.bincount(self._groups, np.abs(by_rate).sum(axis=1))
-            for group in np.argsort(-weight)[: min(_LEANING_GROUPS, np.count_nonzero(weight))].tolist():
+            for emphasis in self._leanings(slopes[frame]):
                 routes.append(
-                    self._probed(self._along(slopes[frame], frame, mode, group, age_years), age_years)
+                    self._probed(self._along(slopes[frame], frame, mode, emphasis, age_years), age_years)
                 )
         return routes
 
-    def _along(self, slope: Slope, frame: int, mode: int, group: int | None, age_years: float) -> Route:
-        emphasis = np.where((self._groups == group) | (group is None), 1.0, _OTHER_GROUPS)
+    def _leanings(self, slope: Slope) -> list[Floats]:
+        field = self._girder.field
+        by_rate = np.abs(slope.by_parameter[:, field.column_slots == SCALE]).sum(axis=1)
+        weight = np.bincount(field.rate_groups, by_rate)
+        leading = np.argsort(-weight)[: min(_LEANING_GROUPS, np.count_nonzero(weight))]
+        local = np.where(field.is_ship_wide, _SHIP_BESIDE_A_SPACE, 1.0)
+        leanings = [
+            np.outer(np.where(field.rate_groups == each, 1.0, _OTHER_GROUPS), local) for each in leading
+        ]
+        if field.is_ship_wide.any():
+            leanings.append(np.where(field.is_ship_wide, 1.0, _OTHER_GROUPS))
+        return leanings
+
+    def _along(
+        self, slope: Slope, frame: int, mode: int, emphasis: Floats | float, age_years: float
+    ) -> Route:
         by_variable = np.zeros(self._girder.dimension)
-        gradient = self._girder.field.gather(slope.by_parameter * emphasis[:, None], age_years)
+        gradient = self._girder.field.gather(slope.by_parameter * emphasis, age_years)
         by_variable[: gradient.size] = -gradient
-        return Route(frame, mode, group, by_variable, respond(self._girder, self._posterior, by_variable))
+        return Route(frame, mode, emphasis, by_variable, respond(self._girder, self._posterior, by_variable))
 
     def _on_line(self, route: Route, distances: Floats, count: int) -> Floats:
         """Shape (states, distances, variables). Each state keeps all but its own place along the line."""
@@ -132,7 +146,7 @@ class RouteFinder:
         states = self._on_line(route, distance, len(self._states))[:, 0]
         slope = self._girder.slope(states, age_years, route.mode, route.frame)
         return (
-            self._along(slope, route.frame, route.mode, route.group, age_years)
+            self._along(slope, route.frame, route.mode, route.emphasis, age_years)
             if slope.by_variable.any()
             else route
         )
@@ -163,10 +177,9 @@ def _with_shares(routes: list[Route]) -> list[tuple[Route, Floats]]:
 
 
 def _distinct(routes: list[Route]) -> list[Route]:
-    """Of routes that have run together, the likelier."""
+    """Of routes that have run together, the likelier. Frames that corrode alike so share their routes."""
     kept: list[Route] = []
     for route, _ in sorted(_with_shares(routes), key=lambda pair: -pair[1].sum()):
-        rivals = (other for other in kept if other.frame == route.frame)
-        if all(other.line.tilt @ route.line.normal < _SAME_LINE_COSINE for other in rivals):
+        if all(other.line.tilt @ route.line.normal < _SAME_LINE_COSINE for other in kept):
             kept.append(route)
     return kept
