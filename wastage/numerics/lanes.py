@@ -5,7 +5,7 @@ over rows that it must look up, so the innermost sum is written with LLVM's vect
 is given its own code for.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
@@ -31,23 +31,28 @@ def zero_lanes(rows: int) -> Lanes:
     return spare[first : first + rows * LANES].reshape(rows, LANES)
 
 
-class Substitution:
-    """Solves v = b + weights · v in place, for strictly lower or strictly upper triangular `weights`."""
+class Substitution(NamedTuple):
+    """Solves v = b + weights · v in place, for strictly lower or strictly upper triangular weights."""
 
-    def __init__(self, weights: Any, is_lower: bool) -> None:
+    order: Ints
+    starts: Ints
+    sources: NDArray[np.int32]
+    weights: NDArray[np.float32]
+
+    @classmethod
+    def of(cls, weights: Any, is_lower: bool) -> "Substitution":
         rows = sparse.csr_array(weights)
         counts = np.diff(rows.indptr)
-        self._order = np.flatnonzero(counts)[:: 1 if is_lower else -1].copy()
-        self._starts = np.append(0, np.cumsum(-(-counts // _LINKS_AT_ONCE) * _LINKS_AT_ONCE))
-        places = np.arange(rows.nnz) + np.repeat(self._starts[:-1] - rows.indptr[:-1], counts)
-        self._sources = np.zeros(self._starts[-1], np.int32)
-        self._weights = np.zeros(self._starts[-1], np.float32)
-        self._sources[places], self._weights[places] = rows.indices, rows.data
+        starts = np.append(0, np.cumsum(-(-counts // _LINKS_AT_ONCE) * _LINKS_AT_ONCE))
+        places = np.arange(rows.nnz) + np.repeat(starts[:-1] - rows.indptr[:-1], counts)
+        sources, padded = np.zeros(starts[-1], np.int32), np.zeros(starts[-1], np.float32)
+        sources[places], padded[places] = rows.indices, rows.data
+        return cls(np.flatnonzero(counts)[:: 1 if is_lower else -1].copy(), starts, sources, padded)
 
     def solve(self, values: Lanes) -> Lanes:
         assert values.dtype == np.float32 and values.flags.c_contiguous
-        assert values.shape == (self._starts.size - 1, LANES)
-        _substitute(self._order, self._starts, self._sources, self._weights, values)
+        assert values.shape == (self.starts.size - 1, LANES)
+        substitute(self, values)
         return values
 
 
@@ -87,6 +92,9 @@ def _add_weighted_rows(
 
 
 @uncounted
-def _substitute(order: Ints, starts: Ints, sources: Any, weights: Any, values: Lanes) -> None:
-    for row in order:
-        _add_weighted_rows(values, row, sources, weights, starts[row], starts[row + 1])
+def substitute(links: Substitution, values: Lanes) -> None:
+    """`Substitution.solve` for compiled code."""
+    for row in links.order:
+        _add_weighted_rows(
+            values, row, links.sources, links.weights, links.starts[row], links.starts[row + 1]
+        )

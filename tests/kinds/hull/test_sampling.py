@@ -15,7 +15,7 @@ from wastage.core.request import AnalysisRequest
 from wastage.corrosion.field.likelihood import Likelihood
 from wastage.corrosion.field.model import CorrosionField
 from wastage.corrosion.updating import whole_field_posterior
-from wastage.corrosion.updating.lane_likelihood import LaneLikelihood
+from wastage.corrosion.updating.lane_likelihood import LaneLikelihood, fill_gradient
 from wastage.corrosion.updating.posterior import Posterior
 from wastage.kinds.hull.estimation import samples
 from wastage.kinds.hull.estimation.demand import Demand
@@ -135,7 +135,7 @@ def test_lanes_solve_a_triangular_system(is_lower, rng):
     weights, values = sparse.csr_array(weights if is_lower else weights.T), zero_lanes(50)
     values[:] = rng.standard_normal((50, LANES))
     expected = spsolve_triangular(sparse.csr_array(sparse.eye_array(50) - weights), values, lower=is_lower)
-    assert Substitution(weights, is_lower).solve(values) == pytest.approx(expected, abs=1e-5)
+    assert Substitution.of(weights, is_lower).solve(values) == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize("error_model", ["normal", "student_t"])
@@ -144,7 +144,9 @@ def test_the_gradient_that_steers_the_chains_is_that_of_the_energy(error_model, 
     lanes = LaneLikelihood(Likelihood(field), np.arange(field.measured))
     x, way = (0.5 * rng.standard_normal((2, field.measured, LANES))).astype(np.float32)
     expected = (lanes.energy(x + 0.01 * way) - lanes.energy(x - 0.01 * way)) / 0.02
-    assert (lanes.gradient(x) * way).sum(axis=0) == pytest.approx(expected, abs=0.02 * np.abs(expected).max())
+    gradient = np.empty_like(x)
+    fill_gradient(lanes.terms, x, gradient)
+    assert (gradient * way).sum(axis=0) == pytest.approx(expected, abs=0.02 * np.abs(expected).max())
 
 
 @pytest.mark.long

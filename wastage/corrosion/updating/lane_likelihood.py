@@ -5,7 +5,7 @@ for the usual case, normal readings of steel that corrodes at a constant rate, i
 from coarse tables, five times as fast as the general kernel gives it.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from wastage.corrosion.field.likelihood import Likelihood
 from wastage.corrosion.laws.linear import LinearLaw
 from wastage.corrosion.laws.tables import COATING_LIFE, FIXED, MARGIN, SCALE, SLOTS, LawTables
 from wastage.numerics.arrays import Floats, Ints, compiled, inlined, uncounted
-from wastage.numerics.lanes import LANES, Lanes, zero_lanes
+from wastage.numerics.lanes import LANES, Lanes
 
 # Straight lines between knots this close follow a lognormal quantile function to 0.03%.
 _KNOTS_PER_UNIT, _REACH = np.float32(16), np.float32(12)
@@ -26,6 +26,20 @@ _ONSET_YEARS = np.float32(0.3)
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 
 
+class GradientTerms(NamedTuple):
+    """What `fill_gradient` needs: in the usual case the first three, and otherwise the rest."""
+
+    tables: Lanes
+    links: Any
+    """No rows unless the case is the usual one."""
+    readings: Lanes
+    laws: LawTables
+    observed: Observed
+    pieces: Ints
+    variables: Ints
+    rows: Floats
+
+
 class LaneLikelihood:
     """Lanes hold the x of `variables`, in that order."""
 
@@ -33,22 +47,21 @@ class LaneLikelihood:
         field = likelihood.field
         self._model, self._variables = (field.laws, likelihood.observed), variables
         self._rows = np.zeros((LANES, field.measured))
-        self._gradient = zero_lanes(variables.size)
         observations = np.flatnonzero(np.isin(likelihood.variables, variables).any(axis=1))
         pieces = field.observations.piece[observations]
         self._pieces = np.unique(pieces)
 
         groups, links = field.pieces.group[pieces], likelihood.observed.links[observations]
         laws = field.structure.corrosion.values()
-        self._is_usual = bool(
+        is_usual = bool(
             np.array([isinstance(law, LinearLaw) and not law.scatter for law in laws])[groups].all()
             and np.all(links == (kernels.NORMAL, FIXED, FIXED))
         )
         # A fixed parameter has a flat table, so it may look at any variable.
         local = np.searchsorted(variables, field.variables[pieces][:, [MARGIN, COATING_LIFE, SCALE]])
-        self._links = np.column_stack([local, groups]).astype(np.uint32)
+        by_reading = np.column_stack([local, groups]).astype(np.uint32)[: None if is_usual else 0]
         numbers = likelihood.observed.numbers[observations]
-        self._readings = np.column_stack(
+        readings = np.column_stack(
             [numbers[:, ELAPSED], numbers[:, NOMINAL] - numbers[:, VALUE], numbers[:, SPREAD] ** -2]
         ).astype(np.float32)
         knots = np.arange(-_REACH * _KNOTS_PER_UNIT, _REACH * _KNOTS_PER_UNIT + 1.0) / _KNOTS_PER_UNIT
@@ -56,7 +69,10 @@ class LaneLikelihood:
         quantiles = kernels.parameters(
             field.laws, np.arange(len(laws)), np.where(is_fixed, FIXED, 0), knots[:, None].astype(float)
         )
-        self._tables = np.ascontiguousarray(quantiles.transpose(1, 2, 0), np.float32)
+        tables = np.ascontiguousarray(quantiles.transpose(1, 2, 0), np.float32)
+        self.terms = GradientTerms(
+            tables, by_reading, readings, *self._model, self._pieces, variables, self._rows
+        )
 
     def rows(self, x: Lanes) -> Floats:
         """A row of all the measured x for each lane, with zero for those of other sets."""
@@ -66,14 +82,22 @@ class LaneLikelihood:
     def energy(self, x: Lanes) -> Floats:
         return np.asarray(kernels.energies_by_piece(*self._model, self._pieces, self.rows(x)).sum(axis=1))
 
-    def gradient(self, x: Lanes) -> Lanes:
-        """The next call overwrites it."""
-        if self._is_usual:
-            self._gradient.fill(0)
-            _add_linear_gradient(self._tables, self._links, self._readings, x, self._gradient)
-        else:
-            self._gradient[:] = _gradients(*self._model, self._pieces, self.rows(x))[:, self._variables].T
-        return self._gradient
+
+@compiled
+def fill_gradient(terms: GradientTerms, x: Lanes, gradient: Lanes) -> None:
+    gradient.fill(0)
+    if len(terms.links):
+        _add_linear_gradient(terms.tables, terms.links, terms.readings, x, gradient)
+        return
+    pieces, variables = terms.pieces, terms.variables
+    energies, no_detail = np.empty(pieces.size), np.empty((0, 0))
+    for lane in range(LANES):
+        state, slopes = terms.rows[lane], np.zeros(terms.rows.shape[1])
+        for row in range(variables.size):
+            state[variables[row]] = x[row, lane]
+        piece_energies(terms.laws, terms.observed, pieces, 0, pieces.size, state, energies, slopes, no_detail)
+        for row in range(variables.size):
+            gradient[row, lane] = slopes[variables[row]]
 
 
 @inlined
@@ -104,11 +128,3 @@ def _add_linear_gradient(tables: Lanes, links: Any, readings: Lanes, x: Lanes, g
             gradient[of_margin, lane] += force * by_margin
             gradient[of_life, lane] += force * rate * by_life * corroding
             gradient[of_rate, lane] -= force * exposed * by_rate
-
-
-@compiled
-def _gradients(laws: LawTables, observed: Observed, pieces: Ints, x: Floats) -> Floats:
-    gradient, energies, no_detail = np.zeros(x.shape), np.empty(pieces.size), np.empty((0, 0))
-    for row in range(len(x)):
-        piece_energies(laws, observed, pieces, 0, pieces.size, x[row], energies, gradient[row], no_detail)
-    return gradient

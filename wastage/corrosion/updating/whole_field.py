@@ -11,6 +11,7 @@ identity, made heavier along the few directions that the readings hold tightest.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,9 +19,9 @@ from scipy.sparse.csgraph import connected_components
 
 from wastage.corrosion.field.likelihood import Likelihood
 from wastage.corrosion.laws.tables import FIXED
-from wastage.corrosion.updating.lane_likelihood import LaneLikelihood
-from wastage.numerics.arrays import Floats, Ints, uncounted
-from wastage.numerics.lanes import LANES, Lanes, Substitution, zero_lanes
+from wastage.corrosion.updating.lane_likelihood import GradientTerms, LaneLikelihood, fill_gradient
+from wastage.numerics.arrays import Floats, Ints, compiled, uncounted
+from wastage.numerics.lanes import LANES, Lanes, Substitution, substitute, zero_lanes
 
 # A quarter turn of a direction that the readings leave free, which makes a draw independent of the last.
 _DURATION = math.pi / 2
@@ -60,14 +61,16 @@ class WholeFieldChains:
         self.variables, self._likelihood, self._rng = variables, likelihood, rng
         self._lanes = LaneLikelihood(likelihood, variables)
         weights = likelihood.network.weights[variables][:, variables]
-        self._forward, self._backward = Substitution(weights, True), Substitution(weights.T, False)
+        self._forward, self._backward = Substitution.of(weights, True), Substitution.of(weights.T, False)
         self._noise = likelihood.network.noise[variables].astype(np.float32)
-        self._x = zero_lanes(variables.size)
+        self._x, self._gradient = zero_lanes(variables.size), zero_lanes(variables.size)
         self.normal: Lanes = np.ascontiguousarray(normal[:, variables].T, np.float32)
         self._energy = self._lanes.energy(self.values())
         self._step = _FIRST_STEP
         # Shape (variables, directions), orthonormal; and the mass along each direction.
-        self._stiff = np.linalg.qr(rng.standard_normal((variables.size, LANES)))[0].astype(np.float32)
+        self._stiff = np.ascontiguousarray(
+            np.linalg.qr(rng.standard_normal((variables.size, LANES)))[0], np.float32
+        )
         self._mass = np.ones(self._stiff.shape[1], np.float32)
 
     @property
@@ -112,33 +115,21 @@ class WholeFieldChains:
 
         One that raises tilt · u by more than `room` is refused. `gain` adapts the step, in warm-up.
         """
-        rng, stiff = self._rng, self._stiff
+        rng = self._rng
         tilt = np.zeros_like(self.normal) if tilt is None else tilt
-        lightening: Lanes = np.ascontiguousarray((stiff * (1 / self._mass - 1)).T)
-        pull = np.float32(inverse_temperature) * self._noise
         # Varied lengths avoid resonance, and a short step frees a chain where the field is unusually stiff.
         step = (self._step * (1.2 - 0.9 * rng.random(LANES) ** 2)).astype(np.float32)
-        half_step: Lanes = step * np.float32(0.5)
         count = min(math.ceil(_DURATION * rng.uniform(0.7, 1.5) / self._step), _MAX_STEPS)
-
-        def total_energy(normal: Lanes, momentum: Lanes, misfit: Floats) -> Floats:
-            twice = normal * (normal - 2 * tilt) + momentum * (momentum + stiff @ (lightening @ momentum))
-            return np.asarray(twice.sum(axis=0, dtype=float) / 2 + inverse_temperature * misfit)
-
         momentum = rng.standard_normal(self.normal.shape, np.float32)
-        momentum += stiff @ ((np.sqrt(self._mass) - 1)[:, None] * (stiff.T @ momentum))
-        before, normal = total_energy(self.normal, momentum, self._energy), self.normal.copy()
-        x = self.values()
+        normal, pull = self.normal.copy(), np.float32(inverse_temperature) * self._noise
+        dynamics = _Dynamics(self._forward, self._backward, self._noise, pull, tilt, self._stiff, self._mass)
+        change = _leapfrog(
+            dynamics, self._lanes.terms, step, count, normal, momentum, self._x, self._gradient
+        )
         # A trajectory that blows up ends in NaN, and is refused.
         with np.errstate(all="ignore"):
-            for leap in range(count + 1):
-                gradient = self._backward.solve(self._lanes.gradient(x))
-                _kick(momentum, step if 0 < leap < count else half_step, normal, tilt, pull, gradient)
-                if leap < count:
-                    _drift(normal, step, momentum, stiff @ (lightening @ momentum), self._noise, x)
-                    self._forward.solve(x)
-            misfit = self._lanes.energy(x)
-            change = total_energy(normal, momentum, misfit) - before
+            misfit = self._lanes.energy(self._x)
+            change += inverse_temperature * (misfit - self._energy)
             chance = np.where(np.isfinite(change), np.exp(-np.maximum(change, 0.0)), 0.0)
             accepted = (rng.random(LANES) < chance) & (
                 np.einsum("vl,vl->l", tilt, normal - self.normal) <= room
@@ -151,18 +142,90 @@ class WholeFieldChains:
         return float(chance.mean())
 
 
+class _Dynamics(NamedTuple):
+    forward: Substitution
+    backward: Substitution
+    noise: Lanes
+    pull: Lanes
+    """Turns the likelihood's gradient, after backward substitution, into a force on u."""
+    tilt: Lanes
+    stiff: Lanes
+    mass: Lanes
+
+
+@compiled
+def _leapfrog(
+    dynamics: _Dynamics,
+    terms: GradientTerms,
+    step: Lanes,
+    count: int,
+    normal: Lanes,
+    momentum: Lanes,
+    x: Lanes,
+    gradient: Lanes,
+) -> Floats:
+    """Moves `normal`, and leaves its values in `x`. Returns the change of all energy but the likelihood's.
+
+    `momentum` comes in as standard normal. It is all one call, since threads that take turns at Python's
+    lock after each short step gain nothing from a second core.
+    """
+    tilt, along, extra = dynamics.tilt, np.empty((dynamics.mass.size, LANES), np.float32), np.empty_like(x)
+    change = -_prior_and_kinetic_energy(normal, tilt, momentum, momentum)
+    _scale_stiff(dynamics, np.float32(0.5), momentum, along, extra)
+    momentum, extra = extra, momentum
+    _drift(normal, step, np.float32(0), momentum, dynamics.noise, x)
+    for leap in range(count + 1):
+        substitute(dynamics.forward, x)
+        fill_gradient(terms, x, gradient)
+        substitute(dynamics.backward, gradient)
+        _kick(
+            momentum, step, np.float32(1 if 0 < leap < count else 0.5), normal, tilt, dynamics.pull, gradient
+        )
+        _scale_stiff(dynamics, np.float32(-1), momentum, along, extra)
+        if leap < count:
+            _drift(normal, step, np.float32(1), extra, dynamics.noise, x)
+    found: Floats = change + _prior_and_kinetic_energy(normal, tilt, momentum, extra)
+    return found
+
+
+@compiled
+def _scale_stiff(dynamics: _Dynamics, power: np.float32, given: Lanes, along: Lanes, scaled: Lanes) -> None:
+    """`scaled` = the mass matrix to this power, times `given`."""
+    np.dot(dynamics.stiff.T, given, along)
+    for direction in range(len(along)):
+        factor = dynamics.mass[direction] ** power - np.float32(1)
+        for lane in range(LANES):
+            along[direction, lane] *= factor
+    np.dot(dynamics.stiff, along, scaled)
+    flat, added = scaled.reshape(-1), given.reshape(-1)
+    for place in range(flat.size):
+        flat[place] += added[place]
+
+
+@compiled
+def _prior_and_kinetic_energy(normal: Lanes, tilt: Lanes, momentum: Lanes, velocity: Lanes) -> Floats:
+    energy = np.zeros(LANES)
+    for row in range(len(normal)):
+        for lane in range(LANES):
+            twice = normal[row, lane] ** 2 + momentum[row, lane] * velocity[row, lane]
+            energy[lane] += twice / 2 - tilt[row, lane] * normal[row, lane]
+    return energy
+
+
 @uncounted
-def _kick(momentum: Lanes, step: Lanes, normal: Lanes, tilt: Lanes, pull: Lanes, gradient: Lanes) -> None:
+def _kick(
+    momentum: Lanes, step: Lanes, share: np.float32, normal: Lanes, tilt: Lanes, pull: Lanes, gradient: Lanes
+) -> None:
     for row in range(momentum.shape[0]):
         for lane in range(momentum.shape[1]):
             force = normal[row, lane] - tilt[row, lane] + pull[row] * gradient[row, lane]
-            momentum[row, lane] -= step[lane] * force
+            momentum[row, lane] -= share * step[lane] * force
 
 
 @uncounted
-def _drift(normal: Lanes, step: Lanes, momentum: Lanes, slowing: Lanes, noise: Lanes, x: Lanes) -> None:
+def _drift(normal: Lanes, step: Lanes, share: np.float32, velocity: Lanes, noise: Lanes, x: Lanes) -> None:
     """Leaves in `x` each variable's own noise, from which forward substitution makes its value."""
     for row in range(normal.shape[0]):
         for lane in range(normal.shape[1]):
-            normal[row, lane] += step[lane] * (momentum[row, lane] + slowing[row, lane])
+            normal[row, lane] += share * step[lane] * velocity[row, lane]
             x[row, lane] = noise[row] * normal[row, lane]

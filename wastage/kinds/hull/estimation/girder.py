@@ -67,7 +67,7 @@ class Girder:
         network, known = self.field.network, 0 if measured is None else measured.shape[1]
         if known not in self._substitutions:
             is_drawn = sparse.diags_array(1.0 * (np.arange(network.size) >= known))
-            self._substitutions[known] = Substitution(is_drawn @ network.weights, is_lower=True)
+            self._substitutions[known] = Substitution.of(is_drawn @ network.weights, is_lower=True)
         states = np.array(normal[:, : self.dimension], dtype=float)
         states[:, : network.size] *= network.noise
         if measured is not None:

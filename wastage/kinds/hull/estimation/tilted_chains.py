@@ -36,7 +36,7 @@ _UNTILTED_SHARE = 0.12
 # The tilts start from constants that would suit a Gaussian. Each round corrects them by its gain times at
 # most one nat; the gains fall, so that the noise of the rounds averages out.
 _TUNING_GAINS, _TUNING_SWEEPS, _STEP_GAIN = (1.0, 1.0, 0.7, 0.5, 0.4, 0.3), 10, 0.3
-# A frame moves whenever some chain's tilt is on it, and otherwise once in so many sweeps.
+# A frame with few of the tilts moves less often, down to once in so many sweeps.
 _LONGEST_PERIOD = 8
 # The chains start from draws spread over this many batches of the posterior.
 _START_BATCHES = 32
@@ -61,7 +61,9 @@ class TiltedChains:
         squares = np.abs(
             [((distances @ (tilts[:, each] @ normals[:, each].T)) * distances).sum(axis=1) for each in sets]
         )
-        self.is_tilted = squares > _SLIGHT_TILT**2
+        # Variance falls as one over the number of moves, so the best number goes with the root of the share.
+        of_set = np.maximum((squares > _SLIGHT_TILT**2) @ shares, 1e-12)
+        self.periods = np.minimum(np.sqrt(of_set.max() / of_set).round(), _LONGEST_PERIOD)
         lengths = np.sqrt(squares.sum(axis=0))
         self.walls = np.where(lengths > _SLIGHT_TILT, centres + lengths * (lengths + _WALL), np.inf)
         # ln share − c, for the measured variables alone. The others are Gaussian, and are drawn given k.
@@ -119,8 +121,8 @@ class _Group:
     def sweep(self, gain: float = 0.0) -> None:
         mixture, chosen = self._mixture, _choose(self.log_terms(), self.rng)
         distances = mixture.distances[chosen]
-        for chains, tilts, is_tilted in zip(self.sets, mixture.tilts, mixture.is_tilted, strict=True):
-            if is_tilted[chosen].any() or self._sweeps % _LONGEST_PERIOD == 0:
+        for chains, tilts, period in zip(self.sets, mixture.tilts, mixture.periods, strict=True):
+            if self._sweeps % period == 0:
                 room = mixture.walls[chosen] - (distances.T * self._along()).sum(axis=0)
                 chains.advance(tilts.T @ distances.T, room, gain=gain)
         self._sweeps += 1
