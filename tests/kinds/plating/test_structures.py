@@ -12,10 +12,6 @@ from validation._plating_references import pontoon_pf
 from validation.plating import pontoon
 
 AGES = [18.0, 22.0, 30.0]
-UNDERSTATED_ERROR = pytest.mark.xfail(
-    reason="Far in a dependent tail the stated error is too small: this run is 4.6 of them low at age 18.",
-    raises=AssertionError,
-)
 
 
 @pytest.mark.parametrize(
@@ -24,7 +20,7 @@ UNDERSTATED_ERROR = pytest.mark.xfail(
         ("independent", None, 0),
         ("independent", None, 0.3),
         ("by_group", None, 0),
-        pytest.param("hierarchical", None, 0, marks=UNDERSTATED_ERROR),
+        ("hierarchical", None, 0),
         ("hierarchical", 0.5, 0),
     ],
 )

@@ -196,6 +196,9 @@ class Estimator:
     def _do(self, jobs: list[_Job], depth: float, progress: Progress) -> None:
         """A unit's earlier samples are dropped: kept, they would favour the runs that happened to agree."""
         if self._joint:
+            is_first_following = any(job.followed for job in jobs) and not self._followed.any()
+            if is_first_following and self._joint.movable_biases.size:
+                self._joint = self._joint.with_wide_biases(self._rng)
             # Further draws are dear, so they wait until following the neighbours has not been enough.
             wanted = (self._draws_for(job) for job in jobs if job.followed or job.count > _MOST_FIRST_SAMPLES)
             self._joint.grow(max(wanted, default=0), self._rng)
@@ -258,7 +261,11 @@ class Estimator:
         self, bundle: Bundle, count: int, depth: float, rng: np.random.Generator
     ) -> tuple[Proposal, Pilot | None]:
         if self._adaptive and bundle.dimension:
-            pilot = run_pilot(bundle, pilot_size(bundle.dimension, count), depth, count > _LEAST_SAMPLES, rng)
+            size = pilot_size(bundle.dimension, count)
+            pilot = run_pilot(bundle, size, depth, count > _LEAST_SAMPLES, rng)
+            if bundle.followed and self._joint and self._joint.movable_biases.size:
+                alone = run_pilot(bundle.without_others(), size, depth, True, rng)
+                pilot = pilot.joined(alone.populations, alone.needed)
             return Mixture(pilot.populations, pilot_shares(pilot)), pilot
         if self.lives.request.method == "importance_sampling":
             slots, spots = bundle.cohort.slots, bundle.passage.spots

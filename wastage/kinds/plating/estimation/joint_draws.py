@@ -1,5 +1,6 @@
 """Posterior draws of the whole field, and the lines along which one component can be moved through them."""
 
+import copy
 from functools import cached_property
 from typing import Any
 
@@ -7,6 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from wastage.core.progress import silent
+from wastage.core.request import AnalysisRequest
+from wastage.corrosion.field.kernels import BIAS_STD, BIAS_VARIABLE
+from wastage.corrosion.steel_posterior import posterior_of
 from wastage.corrosion.updating.posterior import BATCH, Posterior
 from wastage.kinds.plating.estimation.evidence_sites import Sites
 from wastage.numerics.arrays import Floats, Ints
@@ -25,12 +30,19 @@ MAX_FOLLOWERS = 240
 _NEGLIGIBLE_RESPONSE = 0.02
 # The information is averaged over this many draws, since it differs along a curved posterior.
 _STATES_FOR_CURVATURE = 16
+# A lone bias is drawn with this many times its standard deviation, which puts four of them within easy reach.
+# Of n biases, each is widened by the √n-th root of this, so that the weights stay about as even.
+_BIAS_WIDENING = 2.0
 
 
 class JointDraws:
     """A power of two of them, in an order that keeps correlated draws within one sixteenth of the whole."""
 
-    def __init__(self, sites: Sites, posterior: Posterior, rng: np.random.Generator) -> None:
+    def __init__(
+        self, sites: Sites, posterior: Posterior, rng: np.random.Generator, bias_widening: float = 1.0
+    ) -> None:
+        """`posterior` is that under a prior of the movable biases that is `bias_widening` times too wide."""
+        self.bias_widening = bias_widening
         self._sites, self._field, self._stream = sites, posterior.field, posterior.batches()
         whitening = self._field.network.whitening
         self.precision = sparse.csr_array(whitening.T @ whitening)
@@ -57,8 +69,26 @@ class JointDraws:
             for first, batch in zip(range(known, self.count, BATCH), self._stream, strict=False):
                 self.x[:, first : first + BATCH] = self._field.draw(batch.measured, rng).T
                 self._clusters.append(batch.cluster)
+            self.x[self.movable_biases, known:] *= self.bias_widening
+            squares = np.sum(self.x[self.movable_biases].astype(float) ** 2, axis=0)
+            # By draw: the true prior over the widened one, up to a common factor.
+            self.weights: Floats = np.exp((squares.min() - squares) * (1 - self.bias_widening**-2) / 2)
             self.clusters = len(set(self._clusters))
             self._order = np.argsort(np.repeat(self._clusters, BATCH) % _GROUPS, kind="stable")
+
+    def with_wide_biases(self, rng: np.random.Generator) -> "JointDraws":
+        """Other draws, weighted, that hold a gauge far out and all its readings explained to match.
+
+        Precise readings tie a bias to their plates along a curve, so `followers` take it only a short way.
+        If the new chains do not converge, these draws are kept.
+        """
+        field, widening = copy.copy(self._field), _BIAS_WIDENING ** (self.movable_biases.size**-0.5)
+        field.observations = observations = copy.copy(field.observations)
+        observations.numbers = observations.numbers.copy()
+        is_movable = np.isin(field.renumber[observations.links[:, BIAS_VARIABLE]], self.movable_biases)
+        observations.numbers[is_movable, BIAS_STD] *= widening
+        posterior = posterior_of(field, AnalysisRequest(updating="hmc"), rng, silent)
+        return JointDraws(self._sites, posterior, rng, widening) if posterior.status == "converged" else self
 
     def pick(self, wanted: int, rng: np.random.Generator) -> Ints:
         """At most that many draws, a power of two, evenly spread and in order."""

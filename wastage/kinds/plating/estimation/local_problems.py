@@ -9,6 +9,7 @@ unit, v moves it through one joint draw of the whole field after another; it is 
 roughly, and `log_prior` gives its true density in each draw.
 """
 
+import copy
 import math
 from typing import Any
 
@@ -21,6 +22,9 @@ from wastage.kinds.plating.estimation.first_passage import Steel
 from wastage.kinds.plating.estimation.joint_draws import JointDraws
 from wastage.kinds.plating.estimation.service_lives import Cohort, Lives
 from wastage.numerics.arrays import Floats, Ints
+
+# A straight line overstates what it costs the followers to go along with a bias, so the pilot looks wider.
+_BIAS_VARIANCE_FACTOR = 3.0
 
 
 def rotated(v: Floats, matrices: Floats) -> Floats:
@@ -90,6 +94,7 @@ class Bundle:
         self._site_sums = sparse.csr_array(
             (np.ones(site.size), (owner, np.arange(site.size))), (self.size, site.size)
         )
+        self._is_own_site = (site[:, None] == self._sites.of_piece[pieces[owner]]).any(axis=1)
         is_own = np.repeat(site == self._sites.of_piece[pieces[owner, 0]], counts)
         self._own_rows = np.repeat(owner, counts)[is_own], np.flatnonzero(is_own)
         self.is_observed = bool(site.size)
@@ -103,10 +108,20 @@ class Bundle:
         self.surroundings: Floats = np.empty((0, self.size, 0))
         # How many standard deviations out the furthest draw lies.
         self.reach = math.inf
+        self.draw_weights: Floats = np.empty(0)
         if joint is not None and picks is not None:
             self._link(joint, picks, own, sparse.csr_array(lines), local_lines)
         self._middle = self._bases.mean(axis=0)
         self._to_x = self._map(local_lines)
+
+    def without_others(self) -> "Bundle":
+        """The same for a pilot, but blind to the followers' readings.
+
+        In any one draw, those let a bias move only a short way. The proposal must serve all the draws.
+        """
+        alone = copy.copy(self)
+        alone._site_sums = self._site_sums @ sparse.diags_array(1.0 * self._is_own_site)
+        return alone
 
     def place(self, v: Floats, draws: Ints | None = None) -> Floats:
         """The x of each sample: within its draw, or by default within the mean of all."""
@@ -223,7 +238,7 @@ class Bundle:
         def drawn(variables: Ints) -> Floats:
             return joint.x[np.ix_(variables, picks)].T.astype(float)
 
-        shape = (picks.size, *own.shape)
+        shape, self.draw_weights = (picks.size, *own.shape), joint.weights[picks]
         pull = lines @ joint.precision
         touched = np.unique(pull.indices)
         blocks = (pull @ lines.T).tocoo()
@@ -237,6 +252,8 @@ class Bundle:
         centre = means.mean(axis=0)
         if not self.followed:
             covariance += means.var(axis=0)[:, :, None] * np.eye(self._own)
+        biases = np.arange(self.passage.spots * self.cohort.slots.size, self._own)
+        covariance[:, biases, biases] *= _BIAS_VARIANCE_FACTOR
         self._scale = np.linalg.cholesky(covariance)
         to_v = np.linalg.inv(self._scale).astype(float).swapaxes(1, 2)
         self._means, self._drawn = rotated(means - centre, to_v), rotated(values - centre, to_v)

@@ -7,7 +7,7 @@ on it: a poor pilot only makes the weights uneven, which the errors then show.
 import copy
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +34,11 @@ class Pilot:
     """For each horizon that was worked down from: each unit's last level, as a score cut at that horizon."""
     evaluations: int
     """For each unit."""
+
+    def joined(self, populations: list[Floats], needed: Bools) -> "Pilot":
+        """With further populations: a posterior, and levels that are `needed` as here."""
+        needed = np.vstack([self.needed, np.ones_like(self.needed[:1]), needed])
+        return replace(self, populations=self.populations + populations, needed=needed)
 
 
 class _Particles:

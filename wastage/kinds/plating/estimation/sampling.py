@@ -82,7 +82,8 @@ def draw_batch(
     weights, log_mass = np.divide(normal_weights, total, out=normal_weights), top + np.log(total)
     if draws is not None and within is not None:
         by_draw = (log_ratio + bundle.log_prior(v, within)).reshape(-1, draws.size, bundle.size)
-        weights = special.softmax(by_draw, axis=0).reshape(len(v), -1) / draws.size
+        shares = bundle.draw_weights[draws] / bundle.draw_weights[draws].sum()
+        weights = (special.softmax(by_draw, axis=0) * shares[:, None]).reshape(len(v), -1)
     steel = bundle.steel(v, x)
     return Batch(
         x, steel, bundle.passage.scores(steel).reshape(weights.shape), weights, log_mass, normal_weights
@@ -117,6 +118,8 @@ class _Counted:
     """One batch; arrays by unit, and then by checkpoint."""
 
     log_mass: Floats
+    log_share: Floats
+    """How much the batch counts, up to a common term."""
     passed: Floats
     past: Floats
     passed_if_normal: Floats
@@ -124,6 +127,8 @@ class _Counted:
     """By unit, quantity of its surroundings and checkpoint: the mean of that quantity times failure."""
     deep: Floats
     squares: Floats
+    passed_squares: Floats
+    """The sums of the squared weights: of all samples, and for a linked bundle of those that have passed."""
     kept: tuple[Floats, Floats, Floats] | None
     """Weights, scores and x."""
 
@@ -138,14 +143,15 @@ class Tally:
         self._batches = map_threads(self._count, jobs) if effort.threaded else list(map(self._count, jobs))
         log_masses = self._stacked("log_mass")
         self._log_mass = special.logsumexp(log_masses, axis=0) - np.log(effort.count)
-        # A linked unit's weights are complete draw by draw, so its batches count alike.
-        self._shares = special.softmax(log_masses * (effort.draw_count == 0), axis=0)
+        self._shares = special.softmax(self._stacked("log_share"), axis=0)
         self._effective = 1 / np.sum(self._shares**2 * self._stacked("squares"), axis=0)
         passed = self._mean("passed")
         passed[passed < _LEAST_PROBABILITY] = 0.0
         # A ratio of two sums: each replicate's pull on it, to first order.
         pulls = self._shares[:, :, None] * (self._stacked("passed") - passed)
         deviations = REPLICATES * pulls.reshape(REPLICATES, -1, *passed.shape).sum(axis=1).swapaxes(0, 1)
+        if effort.draw_count:
+            deviations *= self._understatement(passed, standard_error(deviations, axis=1))[:, None]
         self.passed = _from_one(passed)
         # By unit, replicate and checkpoint.
         self.deviations = _from_one(deviations)
@@ -204,18 +210,36 @@ class Tally:
             for horizon, level in effort.deepest.items()
         ]
         is_kept = index % max(effort.count // _SAMPLES_KEPT, 1) == 0
+        log_share, passed_squares = batch.log_mass, np.empty(0)
+        if draws is not None:
+            # A linked unit's weights are complete draw by draw, so its batches count as their draws do.
+            log_share = np.full(bundle.size, np.log(bundle.draw_weights[draws].sum()))
+            passed_squares = running(batch.weights**2)[:, :-1]
         return _Counted(
             batch.log_mass,
+            log_share,
             curve,
             past,
             passed(batch.normal_weights) if effort.draw_count else curve,
             tilts,
             np.reshape(deep, (len(deep), bundle.size)).T,
             np.sum(batch.weights**2, axis=0),
+            passed_squares,
             (batch.weights, batch.scores, batch.x[:, : 0 if effort.draw_count else None].copy())
             if is_kept
             else None,
         )
+
+    def _understatement(self, passed: Floats, errors: Floats) -> Floats:
+        """The factor that raises `errors` to those of independent samples: √Σ w² ([passage ≤ t] − F)².
+
+        The scatter of sixteen replicates is often too small by chance, and sampling would stop on that luck.
+        A linked unit's samples are random, not evenly spread, so they do no better than independent ones.
+        """
+        of_passed = np.sum(self._shares[:, :, None] ** 2 * self._stacked("passed_squares"), axis=0)
+        variance = of_passed * (1 - 2 * passed) + passed**2 / self._effective[:, None]
+        least = np.sqrt(np.maximum(variance, 0.0))
+        return np.maximum(np.divide(least, errors, out=np.ones_like(errors), where=errors > 0), 1.0)
 
     def _unseen(self, passed: Floats, errors: Floats) -> Floats:
         bundle, deepest = self._bundle, self._effort.deepest

@@ -4,7 +4,7 @@ They are drawn as for an analysis, from a mixture fitted to a pilot run. All sch
 numbers, so the differences between schedules are less noisy than the curves themselves.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -110,5 +110,4 @@ def _with_late_coatings(bundle: Bundle, pilot: Pilot, rng: np.random.Generator) 
     copies = [population.copy() for population in pilot.populations]
     for population in copies:
         population[:, :, columns] = late[: len(population)]
-    needed = np.vstack([pilot.needed, np.ones_like(pilot.needed[:1]), pilot.needed])
-    return replace(pilot, populations=pilot.populations + copies, needed=needed)
+    return pilot.joined(copies, pilot.needed)
