@@ -40,14 +40,14 @@ def uncounted(function: Function) -> Function:
 
 def _files_of_callees(function: Callable[..., Any]) -> set[str]:
     """Of the compiled functions that this one can reach, by name or through a closure."""
-    from numba.extending import is_jitted
+    from numba.core.dispatcher import Dispatcher
 
     reached: set[Callable[..., Any]] = set()
     pending = [function]
     while pending:
         caller = pending.pop()
         names = [*caller.__globals__.values(), *(cell.cell_contents for cell in caller.__closure__ or ())]
-        new = {value.py_func for value in names if is_jitted(value)} - reached
+        new = {value.py_func for value in names if isinstance(value, Dispatcher)} - reached
         reached |= new
         pending += new
     return {callee.__code__.co_filename for callee in reached}
