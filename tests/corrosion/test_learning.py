@@ -120,9 +120,9 @@ def test_without_readings_the_stated_values_are_the_centres():
     assert medians[[SCALE, COATING_LIFE]] == pytest.approx(stated, rel=0.06)
 
 
-def test_thickness_slopes_are_those_of_the_thickness(rng):
+def test_thickness_slopes_are_those_of_the_thickness():
     field = field_of(plates(4), Evidence(), AnalysisRequest())
-    x = rng.standard_normal((6, field.dimension))
+    x = np.random.default_rng(1).standard_normal((6, field.dimension))
     x[:3, model.HOT_SHARE] = 3.0
     slopes = field.thickness_slopes(x, 25.0)
     for column, variables in enumerate(field.variables.T):
@@ -133,7 +133,7 @@ def test_thickness_slopes_are_those_of_the_thickness(rng):
 
 
 @pytest.mark.parametrize("level", [model.SPACE_COATING, model.MEMBER_COATING])
-def test_the_rates_that_follow_a_ridge_keep_the_loss_and_go_back(level, rng):
+def test_the_rates_that_follow_a_ridge_keep_the_loss_and_go_back(level):
     evidence = Evidence.model_validate({"campaigns": [survey(30, 9.0, 10.0)]})
     field = field_of(plates(2), evidence, AnalysisRequest())
     held = (field.hierarchy, survey_of(field.hierarchy, gauged_of(field), field.last_survey_years))

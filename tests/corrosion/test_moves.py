@@ -51,8 +51,8 @@ class Target:
         for other in set(SWEEP_NAMES) - {name}:
             monkeypatch.setattr(moves, other, lambda *arguments: 0.0)
         sampler = BlockSampler(Blocks(self.likelihood), np.random.default_rng(2))
-        sampler._power = inverse_temperature
-        sampler._fit_curvature(self.draws[None, :8])
+        sampler._inverse_temperature = inverse_temperature
+        sampler._fit_approximation(self.draws[None, :8])
         sampler._sliding = sampler._lone_sites
         after = np.empty_like(self.draws)
         for index, draw in enumerate(self.draws):

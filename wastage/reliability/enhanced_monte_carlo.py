@@ -39,7 +39,15 @@ _FEWEST_IN_TAIL = 200
 _LAST_LEVEL_COUNT = 10
 _POSITIONS = np.linspace(0.0, 1.0, 30)
 _BATCH_VALUES = 2_000_000
-_Z95 = 1.96
+_Z95, _OUTSIDE_95 = 1.96, 0.025
+# The fit is dropped where the count refutes it at this level, as it does when a second failure mode lurks.
+_REFUTING_LEVEL = 0.001
+# A margin with steps or a plateau, shown by this share of ties, has no smooth tail to follow.
+_MOST_TIED = 0.1
+# A curve needs this many of the positions with a fraction above zero.
+_LEAST_POSITIONS = len(_POSITIONS) // 3
+# The values of -b and c that are tried. An exponential tail has c = 1, and a normal one 2.
+_SHIFTS, _POWERS = np.geomspace(0.01, 5, 40), np.geomspace(0.5, 5, 40)
 
 
 class Band(NamedTuple):
@@ -116,9 +124,8 @@ def _smallest(margins: Floats) -> Floats:
 
 def _band(tail: Floats, failures: Ints, samples: int, thresholds: Floats) -> Band:
     pf = failures / samples
-    low, high = _binomial_interval(failures, samples, 0.025)
-    # The fit is dropped where the count itself refutes it, as it does when a second failure mode lurks.
-    least, most = _binomial_interval(failures, samples, 0.001)
+    low, high = _binomial_interval(failures, samples, _OUTSIDE_95)
+    least, most = _binomial_interval(failures, samples, _REFUTING_LEVEL)
     size = min(int(_TAIL_SHARE * samples), int(np.searchsorted(tail, np.inf)))
     tails = [tail[: size // parts] for parts in _TAIL_PARTS if size // parts >= _FEWEST_IN_TAIL]
     fits: dict[float, list[_TailFit]] = {}
@@ -174,8 +181,7 @@ class _TailFit:
 
 def _fit_tail(tail: Floats, samples: int, last_level: float) -> _TailFit | None:
     marker = float(tail[-1])
-    # A margin with steps or a plateau has no smooth tail to follow.
-    if not -np.inf < last_level < marker or np.mean(tail[1:] == tail[:-1]) > 0.1:
+    if not -np.inf < last_level < marker or np.mean(tail[1:] == tail[:-1]) > _MOST_TIED:
         return None
     fractions = np.searchsorted(tail, np.linspace(marker, last_level, len(_POSITIONS)), "right") / samples
     half_widths = _Z95 * np.sqrt(fractions * (1 - fractions) / samples)
@@ -191,7 +197,7 @@ def _fit_tail(tail: Floats, samples: int, last_level: float) -> _TailFit | None:
 def _fit_curve(fractions: Floats, weights: Floats) -> _Curve | None:
     """Weighted least squares in ln p: a linear regression for each (b, c) of a grid, and the best of them."""
     usable = fractions > 0
-    if np.count_nonzero(usable) < len(fractions) // 3:
+    if np.count_nonzero(usable) < _LEAST_POSITIONS:
         return None
     weights = np.where(usable, weights, 0.0) / weights[usable].sum()
     logs = np.log(np.where(usable, fractions, 1.0))
@@ -209,8 +215,6 @@ def _fit_curve(fractions: Floats, weights: Floats) -> _Curve | None:
 @cache
 def _shape_grid() -> tuple[Floats, Floats, Floats, Floats]:
     """Each candidate b and c, with (x - b)^c at the positions and its square."""
-    shifts, powers = (
-        grid.ravel() for grid in np.meshgrid(-np.geomspace(0.01, 5, 40), np.geomspace(0.5, 5, 40))
-    )
+    shifts, powers = (grid.ravel() for grid in np.meshgrid(-_SHIFTS, _POWERS))
     shapes = (_POSITIONS - shifts[:, None]) ** powers[:, None]
     return shifts, powers, shapes, shapes**2

@@ -150,31 +150,31 @@ def integrate(
     dimension = target.model.dimension
     budget = precision.max_samples or default_max_samples(dimension)
     log_floor = math.log(precision.pf_floor) + log_unit
-    tally = _Tally()
+    sums = _WeightSums()
     planned = min(_MIN_SAMPLES, budget)
-    while tally.count < planned:
-        rows = min(batch_rows(dimension + 3 * len(mixture.components)), planned - tally.count)
+    while sums.count < planned:
+        rows = min(batch_rows(dimension + 3 * len(mixture.components)), planned - sums.count)
         draws, _, undefined = target.draw_batch(mixture, rows, rng)
-        tally.add(rows, draws.points, draws.log_weights, undefined)
-        progress(tally.count / (planned + _MIN_SAMPLES))
-        if tally.count < planned or tally.relative_variance > _MAX_RELATIVE_VARIANCE:
+        sums.add(rows, draws.points, draws.log_weights, undefined)
+        progress(sums.count / (planned + _MIN_SAMPLES))
+        if sums.count < planned or sums.relative_variance > _MAX_RELATIVE_VARIANCE:
             continue
-        wanted = 0.0 if tally.log_mean + 1 < log_floor else tally.relative_variance / precision.target_cov**2
-        if tally.lopsided and tally.count < _MAX_LOPSIDED_SAMPLES:
-            wanted = max(wanted, _LOPSIDED_GROWTH * tally.count)
-        if wanted > tally.count:
-            planned = next_sample_size(tally.count, wanted / tally.count, budget)
+        wanted = 0.0 if sums.log_mean + 1 < log_floor else sums.relative_variance / precision.target_cov**2
+        if sums.lopsided and sums.count < _MAX_LOPSIDED_SAMPLES:
+            wanted = max(wanted, _LOPSIDED_GROWTH * sums.count)
+        if wanted > sums.count:
+            planned = next_sample_size(sums.count, wanted / sums.count, budget)
 
-    if tally.log_undefined - math.log(tally.count * _TOLERATED_UNDEFINED) > max(tally.log_mean, log_floor):
-        raise UndefinedValueError(tally.undefined_point)
-    if tally.log_mean == -math.inf:
+    if sums.log_undefined - math.log(sums.count * _TOLERATED_UNDEFINED) > max(sums.log_mean, log_floor):
+        raise UndefinedValueError(sums.undefined_point)
+    if sums.log_mean == -math.inf:
         return Integral(-math.inf, math.inf, trusted=False)
-    cov = math.sqrt(tally.relative_variance / tally.count)
-    log_limit = tally.log_mean + math.log(max(tally.count * cov, BADLY_SERVED))
-    return Integral(tally.log_mean, cov, tally.relative_variance <= _MAX_RELATIVE_VARIANCE, log_limit)
+    cov = math.sqrt(sums.relative_variance / sums.count)
+    log_limit = sums.log_mean + math.log(max(sums.count * cov, BADLY_SERVED))
+    return Integral(sums.log_mean, cov, sums.relative_variance <= _MAX_RELATIVE_VARIANCE, log_limit)
 
 
-class _Tally:
+class _WeightSums:
     """Running sums of weights, held as logarithms because a likelihood may have any size."""
 
     def __init__(self) -> None:

@@ -38,6 +38,17 @@ _BEYOND_SPECTRUM, _BEYOND_LARGEST = 2.2, 1.5
 _STANDING_OUT = 2.5
 # In a refit, a point with less than this share of the largest weight is not worth its cost.
 _LEAST_WEIGHT = 1e-4
+# A component with less than this share of the largest one's mass has weights too near underflow to refit.
+_LEAST_MASS = 1e-100
+# Any narrower, and rounding would swamp the density: along a coordinate, and along a fitted axis, where the
+# floor is a share of the largest variance, and then absolute.
+_LEAST_VARIANCE, _LEAST_VARIANCE_SHARE, _LEAST_AXIS_VARIANCE = 1e-9, 1e-14, 1e-28
+# The variance that the plain directions have in common is the prior's, within so many standard errors.
+_COMMON_ERRORS = 3
+# A component this narrow in every direction keeps its axes, along which the density loses fewer digits.
+_NARROW_ALL_OVER = 1e-3
+# Drawing means towards their own average gains nothing with fewer than this.
+_LEAST_SHRUNK = 4
 
 
 @dataclass(frozen=True)
@@ -72,18 +83,22 @@ class Component:
         else:
             variances = weights @ centred**2
             noise = (_BEYOND_LARGEST + math.sqrt(2 * math.log(dimension))) * math.sqrt(2 / effective)
-        # Any narrower, and rounding would swamp the density.
-        variances = variances.clip(1e-9 if axes is None else max(1e-14 * variances.max(), 1e-28))
+        along_axes = max(_LEAST_VARIANCE_SHARE * variances.max(), _LEAST_AXIS_VARIANCE)
+        variances = variances.clip(_LEAST_VARIANCE if axes is None else along_axes)
         typical = float(np.median(variances)) if dimension > FEW_DIMENSIONS else 1.0
         distinct = np.abs(np.log(variances / typical)) > noise
         common = float(variances[~distinct].mean()) if not distinct.all() else 1.0
-        if abs(math.log(common)) < 3 * math.sqrt(2 / (effective * dimension)):
+        if abs(math.log(common)) < _COMMON_ERRORS * math.sqrt(2 / (effective * dimension)):
             common = 1.0
         widths = _widths(variances, int(distinct.sum()))
         plain = np.array([[common], [common], [max(common, 1.0)]])
         if dimension > FEW_DIMENSIONS:
             mean = _denoised(mean, weights @ centred**2 if effective >= _MIN_POINTS else variances, effective)
-        return cls(mean, axes if distinct.any() or common < 1e-3 else None, np.where(distinct, widths, plain))
+        return cls(
+            mean,
+            axes if distinct.any() or common < _NARROW_ALL_OVER else None,
+            np.where(distinct, widths, plain),
+        )
 
     def place(self, noise: Floats, width: int) -> None:
         """Turn standard normal `noise` into draws, in place."""
@@ -104,7 +119,7 @@ def _denoised(mean: Floats, variances: Floats, effective: float) -> Floats:
     """Keep the coordinates that stand out; draw the rest towards their average (James and Stein)."""
     noise = variances / effective
     plain = (mean - np.median(mean)) ** 2 < _STANDING_OUT * math.log(len(mean)) * noise
-    if np.count_nonzero(plain) < 4:
+    if np.count_nonzero(plain) < _LEAST_SHRUNK:
         return mean
     centre = float(mean[plain].mean())
     trust = max(1 - float(noise[plain].mean()) / max(float(mean[plain].var()), 1e-300), 0.0)
@@ -169,7 +184,7 @@ class Mixture:
         """One step of expectation-maximisation. A component with too few points to learn from stays."""
         components, shared = list(self.components), parts * weights
         masses = shared.sum(axis=1)
-        for index in np.flatnonzero(masses > 1e-100 * masses.max()):
+        for index in np.flatnonzero(masses > _LEAST_MASS * masses.max()):
             own = shared[index] / masses[index]
             effective = 1 / float(own @ own)
             if effective >= _MIN_POINTS and not components[index].fixed:

@@ -41,8 +41,18 @@ MAX_LEVELS = 32
 # Their scatter gives the error, to within about a sixth.
 MIN_REPLICATIONS = 20
 
-# Bounds the memory of the tally, where replications are small.
-_MAX_REPLICATIONS = 100_000
+# The first gives some error even on a spent budget; the second bounds the memory of small replications.
+_LEAST_REPLICATIONS, _MAX_REPLICATIONS = 4, 100_000
+# For a limit state of unknown shape. With up to so many variables a sample is cheap, and a level gets double.
+_LEVEL_SAMPLES, _THOROUGH_REPLICATIONS, _CHEAP_DIMENSION = 1000, 40, 20
+# A level takes at most one part in so many of the budget, and has at least so many chains.
+_LEVELS_IN_BUDGET, _LEAST_CHAINS = 50, 10
+# Replications run side by side within so many values (64 MB), and so many samples, which suits the cache.
+_BATCH_VALUES, _BATCH_SAMPLES = 2**23, 2**17
+# A scatter below this is rounding. Each replication then counts as the fewest samples that a level can have.
+_NO_SCATTER, _LEAST_LEVEL_SAMPLES = 1e-12, float(_LEAST_CHAINS * CHAIN_LENGTH)
+# Widened points that look for failure beyond a plateau: as many as one thorough level.
+_PLATEAU_PROBES = 2000
 # Replications are skewed. While a few of them carry the mean, their scatter understates its error.
 _MIN_EFFECTIVE_REPLICATIONS = 12
 # The pilot's chains get so many more levels' worth of steps to find a way off a plateau.
@@ -79,7 +89,7 @@ def subset_simulation(
     precision: Precision,
     progress: Progress = silent,
     *,
-    samples_per_level: int = 1000,
+    samples_per_level: int = _LEVEL_SAMPLES,
     min_replications: int = MIN_REPLICATIONS,
     max_levels: int = MAX_LEVELS,
 ) -> Estimate:
@@ -102,21 +112,27 @@ def thorough_subset_simulation(
     progress: Progress = silent,
 ) -> Estimate:
     """For a cheap limit state of unknown shape: more samples keep hold of a region that starts rare."""
-    size = 2000 if dimension <= 20 else 1000
+    size = _LEVEL_SAMPLES * (2 if dimension <= _CHEAP_DIMENSION else 1)
     return subset_simulation(
-        limit_state, dimension, rng, precision, progress, samples_per_level=size, min_replications=40
+        limit_state,
+        dimension,
+        rng,
+        precision,
+        progress,
+        samples_per_level=size,
+        min_replications=_THOROUGH_REPLICATIONS,
     )
 
 
 def level_size(wanted: int, max_samples: int | None) -> int:
     """Whole chains, and few enough that a small budget still buys several replications."""
-    size = wanted if max_samples is None else min(wanted, max_samples // 50)
-    return max(size // CHAIN_LENGTH, 10) * CHAIN_LENGTH
+    size = wanted if max_samples is None else min(wanted, max_samples // _LEVELS_IN_BUDGET)
+    return max(size // CHAIN_LENGTH, _LEAST_CHAINS) * CHAIN_LENGTH
 
 
 def batch_replications(size: int, dimension: int) -> int:
-    """How many replications to run side by side, within about 64 MB and the cache's liking."""
-    return max(min(2**23 // dimension, 2**17) // size, 1)
+    """How many replications to run side by side."""
+    return max(min(_BATCH_VALUES // dimension, _BATCH_SAMPLES) // size, 1)
 
 
 def descend(
@@ -181,7 +197,7 @@ def replicate(
         ladder = ladder[: 1 + sum(mass > math.log(precision.pf_floor) for mass in pilot.log_masses)]
     budget = precision.max_samples or default_max_samples(model.dimension)
     cost = size + len(ladder) * (size - size // CHAIN_LENGTH)
-    most = min(max((budget - model.evaluations) // cost, 4), _MAX_REPLICATIONS)
+    most = min(max((budget - model.evaluations) // cost, _LEAST_REPLICATIONS), _MAX_REPLICATIONS)
     batches: list[Floats] = []
     done, planned = 0, min(min_replications, most)
     expected = 2.0 * planned
@@ -224,10 +240,11 @@ def summarise_replications(replications: Floats, precision: Precision) -> tuple[
     cov = float(standard_error(relative - weights / weights.mean()))
     effective = count / float(np.mean(relative**2))
     estimate = from_standard_error(pf, cov * pf, precision, max(effective - 1, 1))
-    if cov < 1e-12:
+    if cov < _NO_SCATTER:
         # Every sample failed. That shows the safe share to be small, not nil.
         estimate = replace(
-            estimate, interval=(estimate.pf * (1 - missed_probability(100.0 * count)), estimate.pf)
+            estimate,
+            interval=(estimate.pf * (1 - missed_probability(_LEAST_LEVEL_SAMPLES * count)), estimate.pf),
         )
     if estimate.interval[1] <= precision.pf_floor:
         sure = effective >= _MIN_EFFECTIVE_REPLICATIONS
@@ -259,7 +276,7 @@ def _without_failures(
     stalled = bool(pilot.ladder) and (len(pilot.failures) > 0 or not pilot.flat)
     if pilot.flat and not stalled:
         # A plateau may be all there is. Failure far out shows that it is not.
-        probes = widened(rng.standard_normal((2000, model.dimension)))
+        probes = widened(rng.standard_normal((_PLATEAU_PROBES, model.dimension)))
         model.evaluations += len(probes)
         stalled = not np.all(model.limit_state(probes) > 0)
     return replace(estimate, interval=(0.0, bound), status="stalled" if stalled else "no_failure_found")

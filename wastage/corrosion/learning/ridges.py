@@ -58,7 +58,8 @@ def _log_life_share(hierarchy: Hierarchy, survey: Survey, x: Floats, level: int)
     for effect in range(first, last):
         total += x[effect]
     of_other_level = level_spread(x, other) * total / (last - first)
-    return survey.log_life_share + normal_value(x, model.COATING) + of_other_level
+    log_share: float = survey.log_life_share + normal_value(x, model.COATING) + of_other_level
+    return log_share
 
 
 @inlined

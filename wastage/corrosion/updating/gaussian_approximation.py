@@ -24,7 +24,7 @@ _NEGLIGIBLE_RESPONSE = 1e-3
 _JITTER = 1e-11
 
 
-class Curvature:
+class GaussianApproximation:
     """Q over the measured variables. `information` is Jᵀ J."""
 
     def __init__(self, blocks: Blocks, information: Any) -> None:

@@ -13,7 +13,7 @@ from wastage.core.progress import Progress, silent
 from wastage.corrosion.laws.tables import SLOTS
 from wastage.corrosion.updating import moves
 from wastage.corrosion.updating.blocks import OUTSIDE, Blocks, as_lists
-from wastage.corrosion.updating.gaussian_approximation import Curvature
+from wastage.corrosion.updating.gaussian_approximation import GaussianApproximation
 from wastage.inference.convergence import Mixing
 from wastage.numerics.arrays import Floats
 from wastage.numerics.threads import map_threads
@@ -56,7 +56,7 @@ class BlockSampler:
         self._steps = np.full((CHAINS, blocks.count), 0.4)
         self._durations = np.where(blocks.sizes > SLOTS, _FIELD_DURATION, _DURATION)
         self._scales = np.full((CHAINS, sum(members.size for _, members in blocks.shared)), 2.0)
-        self._power = 1.0
+        self._inverse_temperature = 1.0
         self.acceptance = 0.0
 
     def warm_up(self, progress: Progress) -> None:
@@ -69,8 +69,8 @@ class BlockSampler:
         plan = [(worst ** (stage / stages - 1), _TEMPERING_SWEEPS, 1.0) for stage in range(stages)]
         plan += [(1.0, sweeps, gain) for sweeps, gain in _TUNING_STAGES]
         draws = self._states[:, None].astype(np.float32)
-        for done, (self._power, sweeps, gain) in enumerate(plan):
-            self._fit_curvature(draws)
+        for done, (self._inverse_temperature, sweeps, gain) in enumerate(plan):
+            self._fit_approximation(draws)
             draws = self._run(sweeps, thin=1, gain=gain)
             progress((done + 1) / len(plan))
 
@@ -80,7 +80,7 @@ class BlockSampler:
         slow = np.unique(self._blocks.block_of[times > _SLOW_CORRELATION_TIME])
         slow = slow[slow != OUTSIDE]
         self._durations[slow] = np.minimum(2 * self._durations[slow], _MAX_DURATION)
-        self._fit_curvature(draws)
+        self._fit_approximation(draws)
         sweeps, gain = _TUNING_STAGES[-1]
         self._run(sweeps, thin=1, gain=gain)
 
@@ -94,15 +94,15 @@ class BlockSampler:
             progress((first + part.shape[1]) / draws.shape[1])
         self.acceptance = float(np.mean(rates))
 
-    def _fit_curvature(self, draws: Draws) -> None:
+    def _fit_approximation(self, draws: Draws) -> None:
         chosen = np.unique(np.linspace(draws.shape[1] // 2, draws.shape[1] - 1, _STATES_PER_CHAIN, dtype=int))
         states = draws[:, chosen].reshape(-1, draws.shape[2]).astype(float)
-        information = self._power * self._likelihood.information(states)
-        curvature = Curvature(self._blocks, information)
+        information = self._inverse_temperature * self._likelihood.information(states)
+        approximation = GaussianApproximation(self._blocks, information)
         tight = self._blocks.site_of[information.diagonal() > _TIGHT_INFORMATION]
         self._sliding = np.intersect1d(self._lone_sites, tight)
-        self._matrices = np.array([self._blocks.prior_precision, curvature.inverse_factors])
-        directions = curvature.shift_directions()
+        self._matrices = np.array([self._blocks.prior_precision, approximation.inverse_factors])
+        directions = approximation.shift_directions()
         whitened = self._likelihood.network.whitening @ directions
         self._shifts = (as_lists(directions), as_lists(whitened), self._blocks.pieces_of(directions))
 
@@ -116,7 +116,12 @@ class BlockSampler:
         return draws
 
     def _advance(self, index: int, draws: Draws, thin: int, gain: float) -> float:
-        likelihood, blocks, rng, power = self._likelihood, self._blocks, self._rngs[index], self._power
+        likelihood, blocks, rng, inverse_temperature = (
+            self._likelihood,
+            self._blocks,
+            self._rngs[index],
+            self._inverse_temperature,
+        )
         model = (likelihood.field.laws, likelihood.observed)
         x = self._states[index]
         energies: Floats = np.zeros(likelihood.field.pieces.count)
@@ -126,12 +131,26 @@ class BlockSampler:
         diagonal = likelihood.network.precision_diagonal
         accepted = 0.0
         for sweep in range(len(draws) * thin):
-            moves.redraw_sweep(*model, self._whitening, diagonal, *self._redrawn, power, chain, rng)
-            moves.shift_sweep(*model, *self._shifts, self._scales[index], power, gain, chain, rng)
-            moves.slide_sweep(*model, self._whitening, self._sliding, self._redrawn[1], power, chain, rng)
+            moves.redraw_sweep(
+                *model, self._whitening, diagonal, *self._redrawn, inverse_temperature, chain, rng
+            )
+            moves.shift_sweep(
+                *model, *self._shifts, self._scales[index], inverse_temperature, gain, chain, rng
+            )
+            moves.slide_sweep(
+                *model, self._whitening, self._sliding, self._redrawn[1], inverse_temperature, chain, rng
+            )
             if blocks.count:
                 accepted += moves.hamiltonian_sweep(
-                    *model, self._whitening, blocks.variables, blocks.pieces, *tuning, power, gain, chain, rng
+                    *model,
+                    self._whitening,
+                    blocks.variables,
+                    blocks.pieces,
+                    *tuning,
+                    inverse_temperature,
+                    gain,
+                    chain,
+                    rng,
                 )
             draws[sweep // thin] = x
         return accepted / (len(draws) * thin)

@@ -66,8 +66,8 @@ def _keep_energies(pieces: Lists, index: int, trial: Floats, chain: Chain) -> No
 
 
 @inlined
-def _acceptance(rise: float) -> float:
-    return math.exp(-max(rise, 0.0)) if rise == rise else 0.0
+def _acceptance(energy_change: float) -> float:
+    return math.exp(-max(energy_change, 0.0)) if energy_change == energy_change else 0.0
 
 
 @inlined
@@ -91,7 +91,7 @@ def hamiltonian_sweep(
     matrices: Floats,
     steps: Floats,
     durations: Floats,
-    power: float,
+    inverse_temperature: float,
     gain: float,
     chain: Chain,
     rng: np.random.Generator,
@@ -99,7 +99,7 @@ def hamiltonian_sweep(
     """One HMC trajectory for each block given the rest; returns the mean acceptance.
 
     `matrices` holds, block after block, the prior precision (row 0) and the inverse of the mass matrix's
-    Cholesky factor (row 1). The likelihood is raised to `power`; `gain` adapts `steps`.
+    Cholesky factor (row 1). The likelihood is raised to `inverse_temperature`; `gain` adapts `steps`.
     """
     x = chain.x
     gradient, trial, no_detail = np.zeros(x.size), np.empty(chain.energies.size), np.empty((0, 0))
@@ -117,11 +117,11 @@ def hamiltonian_sweep(
         offset += size * size
         start, moved, pull = work[0][:size], work[1][:size], work[2][:size]
         momentum, force, product = work[3][:size], work[4][:size], work[5][:size]
-        rise = -power * _held_energy(pieces, block, chain)
+        energy_change = -inverse_temperature * _held_energy(pieces, block, chain)
         for i in range(size):
             start[i], moved[i], pull[i] = x[members[i]], 0.0, _dot(whitening, members[i], chain.u)
             momentum[i] = rng.standard_normal()
-            rise -= momentum[i] ** 2 / 2
+            energy_change -= momentum[i] ** 2 / 2
         # Now and then a much shorter step, or a chain would stick where the posterior is stiffer than usual.
         step = steps[block] * (1.2 - 0.95 * rng.random() ** 3)
         count = min(int(durations[block] * (0.3 + rng.random()) / step) + 1, MAX_LEAPFROG_STEPS)
@@ -129,13 +129,13 @@ def hamiltonian_sweep(
         for leap in range(count + 1):
             for i in range(size):
                 x[members[i]], gradient[members[i]] = start[i] + moved[i], 0.0
-            energy = power * piece_energies(
+            energy = inverse_temperature * piece_energies(
                 laws, observed, pieces.items, first, last, x, trial, gradient, no_detail
             )
             _multiply(precision, moved, product)
             for i in range(size):
                 energy += moved[i] * (pull[i] + product[i] / 2)
-                force[i] = pull[i] + product[i] + power * gradient[members[i]]
+                force[i] = pull[i] + product[i] + inverse_temperature * gradient[members[i]]
             _multiply(factor, force, product)
             for i in range(size):
                 momentum[i] -= (step if 0 < leap < count else step / 2) * product[i]
@@ -145,7 +145,7 @@ def hamiltonian_sweep(
                     moved[i] += step * product[i]
         for i in range(size):
             energy += momentum[i] ** 2 / 2
-        chance = _acceptance(rise + energy)
+        chance = _acceptance(energy_change + energy)
         if rng.random() < chance:
             _keep_energies(pieces, block, trial, chain)
             for i in range(size):
@@ -166,7 +166,7 @@ def redraw_sweep(
     precision_diagonal: Floats,
     variables: Lists,
     pieces: Lists,
-    power: float,
+    inverse_temperature: float,
     chain: Chain,
     rng: np.random.Generator,
 ) -> None:
@@ -196,7 +196,7 @@ def redraw_sweep(
             no_gradient,
             no_detail,
         )
-        if rng.random() < _acceptance(power * (energy - _held_energy(pieces, index, chain))):
+        if rng.random() < _acceptance(inverse_temperature * (energy - _held_energy(pieces, index, chain))):
             _keep_energies(pieces, index, trial, chain)
         else:
             for entry in range(first, last):
@@ -213,7 +213,7 @@ def shift_sweep(
     whitened: Lists,
     pieces: Lists,
     scales: Floats,
-    power: float,
+    inverse_temperature: float,
     gain: float,
     chain: Chain,
     rng: np.random.Generator,
@@ -226,7 +226,7 @@ def shift_sweep(
         length = 0.0
         for entry in range(whitened.starts[index], whitened.starts[index + 1]):
             length += whitened.values[entry] ** 2
-        rise = amount * (_dot(whitened, index, chain.u) + amount * length / 2)
+        energy_change = amount * (_dot(whitened, index, chain.u) + amount * length / 2)
         _add(directions, index, amount, chain.x)
         energy = piece_energies(
             laws,
@@ -239,7 +239,9 @@ def shift_sweep(
             no_gradient,
             no_detail,
         )
-        chance = _acceptance(rise + power * (energy - _held_energy(pieces, index, chain)))
+        chance = _acceptance(
+            energy_change + inverse_temperature * (energy - _held_energy(pieces, index, chain))
+        )
         if rng.random() < chance:
             _keep_energies(pieces, index, trial, chain)
             _add(whitened, index, amount, chain.u)
@@ -280,7 +282,7 @@ def slide_sweep(
     whitening: Lists,
     sites: Ints,
     pieces: Lists,
-    power: float,
+    inverse_temperature: float,
     chain: Chain,
     rng: np.random.Generator,
 ) -> None:
@@ -309,16 +311,18 @@ def slide_sweep(
         value, slope = parameter(laws, group, slot, solved, x)
         slope *= 1.0 if slot == MARGIN else shape
         if min(slope, old_slope) > 0 and abs(value - wanted) < 1e-9 * (1 + abs(value)):
-            rise = math.log(slope / old_slope) - power * _held_energy(pieces, site, chain)
-            rise += power * piece_energies(
+            energy_change = math.log(slope / old_slope) - inverse_temperature * _held_energy(
+                pieces, site, chain
+            )
+            energy_change += inverse_temperature * piece_energies(
                 laws, observed, pieces.items, first, last, x, trial, no_gradient, no_detail
             )
             for variable, change in ((free, x[free] - old_free), (solved, x[solved] - old_solved)):
                 # The mean of the slopes before and after is exact for a quadratic.
-                rise += change * _dot(whitening, variable, chain.u) / 2
+                energy_change += change * _dot(whitening, variable, chain.u) / 2
                 _add(whitening, variable, change, chain.u)
-                rise += change * _dot(whitening, variable, chain.u) / 2
-            if rng.random() < _acceptance(rise):
+                energy_change += change * _dot(whitening, variable, chain.u) / 2
+            if rng.random() < _acceptance(energy_change):
                 _keep_energies(pieces, site, trial, chain)
                 continue
             _add(whitening, free, old_free - x[free], chain.u)

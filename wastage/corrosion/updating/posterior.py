@@ -8,7 +8,7 @@ Only the measured variables are sampled, by Markov chains or by BUS; the field d
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import count, islice
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from wastage.core.request import AnalysisRequest
 from wastage.corrosion.field.likelihood import Likelihood
 from wastage.corrosion.field.model import CorrosionField
 from wastage.corrosion.updating.blocks import Blocks
-from wastage.corrosion.updating.gaussian_approximation import Curvature
+from wastage.corrosion.updating.gaussian_approximation import GaussianApproximation
 from wastage.corrosion.updating.hmc import CHAINS, BlockSampler, Draws
 from wastage.inference.bus import BusPosterior, TooMuchDataError, bus
 from wastage.inference.convergence import MAX_R_HAT, MIN_ESS, Mixing, mixing
@@ -55,6 +55,9 @@ class Batch(NamedTuple):
 class Posterior:
     """Without evidence on any random variable: the prior, with nothing to sample."""
 
+    is_curved: ClassVar[bool] = False
+    """Whether it lies along a curved ridge, which a straight line through its mean soon leaves."""
+
     def __init__(self, field: CorrosionField, is_updated: bool = True) -> None:
         self.field = field
         self.is_updated = is_updated
@@ -77,7 +80,7 @@ class Posterior:
 
     def covariance_times(self, vector: Floats) -> Floats:
         """Roughly the covariance of the measured x times `vector`."""
-        return self._curvature.solve(vector) if vector.size else vector
+        return self._approximation.solve(vector) if vector.size else vector
 
     def judge(self, mixed: Mixing, **counts: float) -> None:
         """Set the diagnostics, the status and any warning from how the chains mixed."""
@@ -101,14 +104,15 @@ class Posterior:
         return Blocks(self.likelihood)
 
     @cached_property
-    def _curvature(self) -> Curvature:
-        return Curvature(self._blocks, self.likelihood.information(self.sample(4)[::8]))
+    def _approximation(self) -> GaussianApproximation:
+        return GaussianApproximation(self._blocks, self.likelihood.information(self.sample(4)[::8]))
 
     def _data_nats(self, rng: np.random.Generator) -> float:
         """How much the data would tell if they agreed with the prior, by the Gaussian approximation."""
         states = self.likelihood.network.from_normal(rng.standard_normal((4, self.field.measured)))
         prior, informed = (
-            Curvature(self._blocks, share * self.likelihood.information(states)) for share in (0, 1)
+            GaussianApproximation(self._blocks, share * self.likelihood.information(states))
+            for share in (0, 1)
         )
         return prior.log_volume - informed.log_volume
 

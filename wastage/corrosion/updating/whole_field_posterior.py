@@ -52,6 +52,8 @@ def has_large_field(field: CorrosionField) -> bool:
 class WholeFieldPosterior(Posterior):
     """Each chain is one cluster."""
 
+    is_curved = True
+
     def __init__(self, field: CorrosionField, rng: np.random.Generator, progress: Progress) -> None:
         super().__init__(field)
         self.updating = "hmc"

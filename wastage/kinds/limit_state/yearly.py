@@ -67,13 +67,13 @@ class History:
         if age_years == 0:
             return Year(Estimate(0.0, 0.0, (0.0, 0.0), "converged"), pf)
         margin = self.space.limit_state(age_years)
-        (share, share_error), unseen = self._surviving_share(draw_failures)
+        (share, share_error), missed_share = self._surviving_share(draw_failures)
         own_cov = math.sqrt(max((pf.cov or 0.0) ** 2 - self._evidence_cov**2, 0.0))
         first = pf.pf * share, pf.pf * math.hypot(share * own_cov, share_error)
         # What the interval allows beyond the sampling error: a bound, or a region that was not ruled out.
         sampled = from_standard_error(pf.pf, pf.pf * (pf.cov or 0.0), self.precision).interval[1]
         beyond = pf.interval[1] - sampled if pf.status != "converged" or not pf.pf else 0.0
-        missed = max(beyond, 0.0) + pf.pf * unseen
+        missed = max(beyond, 0.0) + pf.pf * missed_share
         total, variance = self._sum + first[0], self._variance + first[1] ** 2
         alive = self._alive & self._survives(margin, self.cohort.points)
         summed = min(total, 1.0), math.hypot(math.sqrt(variance), total * self._evidence_cov)

@@ -14,9 +14,9 @@ from wastage.corrosion.updating.statistics import campaign_biases, part_statisti
 from wastage.kinds.base import Assessment, Task
 from wastage.kinds.plating.estimation.counted_passages import CountedPassages
 from wastage.kinds.plating.estimation.estimator import Estimator
-from wastage.kinds.plating.estimation.independent_posterior import Resampled
+from wastage.kinds.plating.estimation.independent_posterior import ResampledPosterior
 from wastage.kinds.plating.estimation.series_system import chance_of_any, counts_past_limit
-from wastage.kinds.plating.estimation.service_lives import Fittings, Lives
+from wastage.kinds.plating.estimation.service_lives import Fittings, ServiceLives
 from wastage.kinds.plating.model import Plating
 from wastage.kinds.plating.spots import group_label, spot_label
 from wastage.numerics.arrays import Floats, Ints
@@ -51,7 +51,7 @@ def assess_plating(structure: Plating, task: Task) -> Assessment:
         (posterior.bus.log_evidence, posterior.bus.log_evidence_error) if posterior.bus else (None, None)
     )
     log_evidence, log_evidence_error = (
-        posterior.log_evidence() if isinstance(posterior, Resampled) else evidence
+        posterior.log_evidence() if isinstance(posterior, ResampledPosterior) else evidence
     )
     outcome = Outcome(
         curve=forecast.curve,
@@ -79,9 +79,9 @@ def forecast_components(structure: Plating, task: Task) -> PlatingForecast:
     field = task.posterior.field
     if isinstance(field, LearntField):
         return _by_counting(Fittings(structure, field), field, task)
-    lives = Lives(structure, task)
+    lives = ServiceLives(structure, task)
     is_alone = field.observations.piece.size and not task.posterior.is_updated
-    posterior = Resampled(lives) if is_alone else task.posterior
+    posterior = ResampledPosterior(lives) if is_alone else task.posterior
     estimator = Estimator(lives, posterior, task)
     estimator.run(stage(task.progress, 0.0, 0.9))
     in_year, past = estimator.share @ estimator.in_year, estimator.share @ estimator.past

@@ -9,7 +9,7 @@ import numpy as np
 from wastage.core.evidence import Reading
 from wastage.core.records import Spread
 from wastage.kinds.ship.items import Items
-from wastage.planning.docking.scope import Tally
+from wastage.planning.docking.scope import DockingDraws
 from wastage.results.docking import Item
 from wastage.review.history import NONE
 
@@ -17,10 +17,10 @@ from wastage.review.history import NONE
 class Listing:
     """The items at one docking."""
 
-    def __init__(self, items: Items, tally: Tally, age_years: float) -> None:
-        self._items, self._tally = items, tally
-        self.probability, self._error = tally.due_probabilities()
-        self.before_next, self._mean_mm, square = np.asarray(tally.sums) / len(tally.clusters)
+    def __init__(self, items: Items, drawn: DockingDraws, age_years: float) -> None:
+        self._items, self._drawn = items, drawn
+        self.probability, self._error = drawn.due_probabilities()
+        self.before_next, self._mean_mm, square = np.asarray(drawn.sums) / len(drawn.clusters)
         self._std_mm = np.sqrt(np.maximum(square - self._mean_mm**2, 0.0))
         self._original_mm, self._limit_mm = items.original_mm(age_years), items.limit_mm(age_years)
         # Steel that was renewed since keeps its name in the report, and not its reading.
@@ -52,8 +52,8 @@ class Listing:
             probability=round(self.probability[item], 4),
             probability_error=round(self._error[item], 4),
             probability_before_next=round(self.before_next[item], 4),
-            tonnes=_known(self._tally.tonnes[item], 4),
-            cost=_known(self._tally.cost[item], 2),
+            tonnes=_known(self._drawn.tonnes[item], 4),
+            cost=_known(self._drawn.cost[item], 2),
         )
 
     def _reading(self, visit: int) -> tuple[Reading | None, dt.date | None]:

@@ -20,7 +20,13 @@ from wastage.planning.docking.hull import hull_at_dockings, with_items
 from wastage.planning.docking.hull_states import HullStates
 from wastage.planning.docking.listing import Listing
 from wastage.planning.docking.renewing import Work
-from wastage.planning.docking.scope import GAUGING_LEAD_YEARS, Tally, due_total, scope_of, tally_dockings
+from wastage.planning.docking.scope import (
+    GAUGING_LEAD_YEARS,
+    DockingDraws,
+    draw_dockings,
+    due_total,
+    scope_of,
+)
 from wastage.planning.docking.sizes import BILLED_TONNES_PER_M3, areas_m2
 from wastage.results.docking import Docking, HullAtDocking, Item, Scope, SpaceScope
 
@@ -48,23 +54,23 @@ def plan_dockings(
         states = HullStates(items.hull, items, task, [each.age_years for each in when])
         of_hull, works = hull_at_dockings(states, works, stage(task.progress, 0.0, share))
     area_m2 = areas_m2(items, request.sizes)
-    tallies = tally_dockings(items, works, area_m2, request, task.rng, stage(task.progress, share, 1.0))
+    dockings_drawn = draw_dockings(items, works, area_m2, request, task.rng, stage(task.progress, share, 1.0))
     dockings = []
-    for number, (tally, work) in enumerate(zip(tallies, works, strict=True)):
-        listing = Listing(items, tally, work.age_years)
-        docking = _docking(items, tally, listing, when[number], when[number + 1], request)
+    for number, (drawn, work) in enumerate(zip(dockings_drawn, works, strict=True)):
+        listing = Listing(items, drawn, work.age_years)
+        docking = _docking(items, drawn, listing, when[number], when[number + 1], request)
         hull = with_items(of_hull[number], work, listing, request.prices) if of_hull else None
         dockings.append(docking.model_copy(update={"hull": hull}))
     return Dockings(dockings, _rests_on(items, request), _notices(items, dockings, request))
 
 
 def _docking(
-    items: Items, tally: Tally, listing: Listing, when: When, after: When, request: DockingRequest
+    items: Items, drawn: DockingDraws, listing: Listing, when: When, after: When, request: DockingRequest
 ) -> Docking:
-    amounts, clusters = np.concatenate(tally.amounts), np.array(tally.clusters)
+    amounts, clusters = np.concatenate(drawn.amounts), np.array(drawn.clusters)
     spaces_count = len(items.space_names)
     item_counts = np.bincount(items.space[items.has_limit], minlength=spaces_count)
-    sized = np.bincount(items.space[items.has_limit & ~np.isnan(tally.tonnes)], minlength=spaces_count)
+    sized = np.bincount(items.space[items.has_limit & ~np.isnan(drawn.tonnes)], minlength=spaces_count)
 
     def lists(spaces: slice) -> tuple[Scope, Scope]:
         due, before_next = (
@@ -106,7 +112,7 @@ def _docking(
         gauge_first=gauging_order(
             due_total(amounts, in_tonnes),
             "tonnes" if in_tonnes else "count",
-            np.concatenate(tally.gauged),
+            np.concatenate(drawn.gauged),
             items.space_names,
             item_counts,
         ),

@@ -26,7 +26,7 @@ _COUNT, _UNSIZED, _TONNES, _COST = range(4)
 
 
 @dataclass
-class Tally:
+class DockingDraws:
     """What the draws say of one docking."""
 
     tonnes: Floats
@@ -60,29 +60,29 @@ class Tally:
         return probability, standard_error((counts - sizes[:, None] * probability) / sizes.mean())
 
 
-def tally_dockings(
+def draw_dockings(
     items: Items,
     works: list[Work],
     area_m2: Floats,
     request: DockingRequest,
     rng: np.random.Generator,
     progress: Progress,
-) -> list[Tally]:
+) -> list[DockingDraws]:
     in_space = sparse.csr_array((np.ones(items.count), (np.arange(items.count), items.space)))
     weights = [tonnes_of(area_m2, items.original_mm(work.age_years)) for work in works]
-    tallies = [Tally(tonnes, cost_of(tonnes, request.prices)) for tonnes in weights]
+    dockings_drawn = [DockingDraws(tonnes, cost_of(tonnes, request.prices)) for tonnes in weights]
     for done, draws in enumerate(items.draws(_BATCHES, rng)):
         left_dock_years = 0.0
-        for work, tally in zip(works, tallies, strict=True):
+        for work, drawn in zip(works, dockings_drawn, strict=True):
             gauged_years = max(work.age_years - GAUGING_LEAD_YEARS, left_dock_years)
             read_mm = items.thickness_mm(draws.parameters, gauged_years, rng)
             read_mm += request.gauging_error_std_mm * rng.standard_normal(read_mm.shape)
             seen = (read_mm < items.limit_mm(gauged_years), items.original_mm(gauged_years) - read_mm)
-            tally.gauged.append(np.stack([(each * items.has_limit) @ in_space for each in seen], axis=1))
-            tally.add(work.carry_out(items, draws.x, draws.parameters, rng), in_space, draws.cluster)
+            drawn.gauged.append(np.stack([(each * items.has_limit) @ in_space for each in seen], axis=1))
+            drawn.add(work.carry_out(items, draws.x, draws.parameters, rng), in_space, draws.cluster)
             left_dock_years = work.age_years
         progress((done + 1) / _BATCHES)
-    return tallies
+    return dockings_drawn
 
 
 def scope_of(amounts: Floats, clusters: Ints, any_sized: bool, request: DockingRequest) -> Scope:
@@ -103,7 +103,7 @@ def scope_of(amounts: Floats, clusters: Ints, any_sized: bool, request: DockingR
 
 
 def due_total(amounts: Floats, in_tonnes: bool) -> Floats:
-    """By draw, from `Tally.amounts` stacked."""
+    """By draw, from `DockingDraws.amounts` stacked."""
     return np.asarray(amounts[:, 0, _TONNES if in_tonnes else _COUNT].sum(axis=1))
 
 

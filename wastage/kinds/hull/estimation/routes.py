@@ -46,6 +46,9 @@ _COVERED_DISTANCE = 1.0
 # to the squared c.o.v. of a sample. A route is followed down to a much fainter share, because a line that is
 # a little off understates it by far.
 _LEAST_SHARE, _LEAST_VARIANCE, _FAINTER = 5e-4, 0.005, 100.0
+# Under a curved posterior a line understates a minor route tenfold or more: one probed at 0.2% of a bulk
+# carrier's pf held some 3%. So there, a route's share is raised to this power.
+_CURVED_SHARE_POWER = 0.6
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,9 @@ class RouteFinder:
     def __init__(self, girder: Girder, posterior: Posterior, states: Floats, materials: Floats) -> None:
         """`states` are antithetic pairs. `materials` is the move that goes with each mode's routes."""
         self._girder, self._posterior, self._states, self._materials = girder, posterior, states, materials
+        # On a ridge, the loss at the survey is fixed and the rate alone says what follows. A line that also
+        # led to early breakdowns would draw chains to the far end, where the steel is slow and sound.
+        self._is_steered = (girder.field.column_slots == SCALE) | (not posterior.is_curved)
 
     def shares(self, ages_years: list[float]) -> list[tuple[Route, Floats]]:
         """Routes at ages near those given, each with its share of that age's and mode's pf by distance.
@@ -91,6 +97,8 @@ class RouteFinder:
             shares = _with_shares(
                 _distinct([self._probed(self._turned(route, age), age) for route in routes])
             )
+            if self._posterior.is_curved:
+                shares = [(route, _with_doubt(share)) for route, share in shares]
             routes = [route for route, share in shares if _needed(_FAINTER * share).any()]
             if np.abs(np.log(ages_years / age)).min() < -np.log(_AGE_RATIO):
                 found += [(route, _needed(share)) for route, share in shares if _needed(share).any()]
@@ -127,7 +135,7 @@ class RouteFinder:
         self, slope: Slope, frame: int, mode: int, emphasis: Floats | float, age_years: float
     ) -> Route:
         by_variable = np.zeros(self._girder.dimension)
-        gradient = self._girder.field.gather(slope.by_parameter * emphasis, age_years)
+        gradient = self._girder.field.gather(slope.by_parameter * emphasis * self._is_steered, age_years)
         by_variable[: gradient.size] = -gradient
         return Route(frame, mode, emphasis, by_variable, respond(self._girder, self._posterior, by_variable))
 
@@ -161,6 +169,10 @@ class RouteFinder:
         unexplained = -np.expm1(np.minimum(log_chance[0] + rise * DISTANCES - log_chance, -1e-12))
         log_excess = log_chance + np.log(unexplained) + _LOG_MASS
         return replace(route, log_near=log_chance[0] + rise**2 / 2, log_excess=log_excess)
+
+
+def _with_doubt(share: Floats) -> Floats:
+    return np.asarray(share * max(share.sum(), 1e-300) ** (_CURVED_SHARE_POWER - 1))
 
 
 def _needed(share: Floats) -> Floats:

@@ -36,8 +36,9 @@ _UNTILTED_SHARE = 0.12
 # The tilts start from constants that would suit a Gaussian. Each round corrects them by its gain times at
 # most one nat; the gains fall, so that the noise of the rounds averages out.
 _TUNING_GAINS, _TUNING_SWEEPS, _STEP_GAIN = (1.0, 1.0, 0.7, 0.5, 0.4, 0.3), 10, 0.3
-# A frame with few of the tilts moves less often, down to once in so many sweeps.
-_LONGEST_PERIOD = 8
+# A frame with few of the tilts moves less often, down to once in so many sweeps. Any rarer, and a stray
+# state of it would weigh on several samples in a row.
+_LONGEST_PERIOD = 3
 # The chains start from draws spread over this many batches of the posterior.
 _START_BATCHES = 32
 

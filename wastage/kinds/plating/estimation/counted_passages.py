@@ -198,7 +198,7 @@ class CountedPassages:
         jobs = zip(batches, self._task.rng.spawn(len(batches)), strict=True)
         for batch, (weights, nodes) in zip(batches, map_threads(passages, jobs), strict=True):
             by_age = self._by_age[batch.cluster % _COMPONENT_REPLICATES]
-            changes = _tally(schedule, nodes, weights, self._age_of_node, self._by_node, by_age)
+            changes = _count_changes(schedule, nodes, weights, self._age_of_node, self._by_node, by_age)
             past, passed = np.cumsum(changes, axis=2)
             self._counts.append(
                 np.array([past[:, self._now], passed[:, self._now] - passed[:, self._year_start]])
@@ -246,7 +246,7 @@ def _bisect(shapes: Floats, schedule: _Schedule, values: Floats, factors: Floats
 
 
 @compiled
-def _tally(
+def _count_changes(
     schedule: _Schedule, nodes: Ints, weights: Floats, age_of_node: Ints, by_node: Floats, by_age: Floats
 ) -> Ints:
     """Adds to each life's histograms. Returns, by draw and node from 1, the changes of the number of

@@ -14,14 +14,14 @@ import numpy as np
 from wastage.core.records import Diagnostics
 from wastage.corrosion.updating.posterior import BATCH, Batch, Posterior
 from wastage.kinds.plating.estimation.sampling import Resample
-from wastage.kinds.plating.estimation.service_lives import Lives
+from wastage.kinds.plating.estimation.service_lives import ServiceLives
 
 # As many draws as the chains give by default; half as many where they would take over 24 MB.
 _DRAWS, _MANY_VARIABLES = 2048, 3000
 
 
-class Resampled(Posterior):
-    def __init__(self, lives: Lives) -> None:
+class ResampledPosterior(Posterior):
+    def __init__(self, lives: ServiceLives) -> None:
         super().__init__(lives.field)
         self.updating = "importance_sampling"
         self.draw_count = _DRAWS if self.field.measured <= _MANY_VARIABLES else _DRAWS // 2

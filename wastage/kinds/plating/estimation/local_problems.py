@@ -20,7 +20,7 @@ from wastage.corrosion.field import kernels
 from wastage.corrosion.laws.tables import FIXED, SLOTS
 from wastage.kinds.plating.estimation.first_passage import Steel
 from wastage.kinds.plating.estimation.joint_draws import JointDraws
-from wastage.kinds.plating.estimation.service_lives import Cohort, Lives
+from wastage.kinds.plating.estimation.service_lives import Cohort, ServiceLives
 from wastage.numerics.arrays import Floats, Ints
 
 # A straight line overstates what it costs the followers to go along with a bias, so the pilot looks wider.
@@ -38,34 +38,34 @@ def _standardised(values: Floats) -> Floats:
     return np.asarray((values - values.mean(axis=0)) / np.where(std > 1e-4, std, np.inf))
 
 
-class Bundle:
+class LocalProblems:
     """Each unit has its own copy of the field's variables that it needs: the columns of x."""
 
     def __init__(
         self,
-        lives: Lives,
+        lives: ServiceLives,
         cohort: Cohort,
         units: Ints,
         joint: JointDraws | None = None,
         picks: Ints | None = None,
-        followed: bool = False,
+        with_neighbours: bool = False,
     ) -> None:
-        """A linked cohort needs `joint` and the `picks` from it. `followed` moves the neighbours along."""
+        """A linked cohort needs `joint` and the `picks` from it."""
         self.cohort, self.passage, self.units = cohort, cohort.passage, units
-        self.size, self.followed = units.size, followed
+        self.size, self.with_neighbours = units.size, with_neighbours
         field, self._sites = lives.field, lives.sites
         example = lives.example[units]
         self.group, self.allowance_mm = lives.group[example], lives.allowance_mm[example]
         pieces = lives.pieces[example, : self.passage.spots]
         self._stride = max(field.dimension, 1)
         own = field.variables[pieces][:, :, cohort.slots].reshape(self.size, -1)
-        if joint is not None and followed:
+        if joint is not None and with_neighbours:
             own = np.hstack([own, np.tile(joint.movable_biases, (self.size, 1))])
         self._own = own.shape[1]
         self.dimension = self._own + cohort.dimension - self.passage.spots * cohort.slots.size
         self._gauged = self._gauged_paths(pieces)
 
-        lines = self._lines(own, joint if followed else None)
+        lines = self._lines(own, joint if with_neighbours else None)
         line_unit = lines.row // max(self._own, 1)
         moved = sparse.csr_array(
             (np.ones(lines.nnz), (line_unit, lines.col)), shape=(self.size, field.dimension)
@@ -114,7 +114,7 @@ class Bundle:
         self._middle = self._bases.mean(axis=0)
         self._to_x = self._map(local_lines)
 
-    def without_others(self) -> "Bundle":
+    def without_others(self) -> "LocalProblems":
         """The same for a pilot, but blind to the followers' readings.
 
         In any one draw, those let a bias move only a short way. The proposal must serve all the draws.
@@ -169,7 +169,7 @@ class Bundle:
         Where loss only grows, steel that has failed is at or past its limit at every later reading.
         """
         checkpoints = self.passage.checkpoints_years
-        if self.followed or not self.passage.is_solvable:
+        if self.with_neighbours or not self.passage.is_solvable:
             return np.zeros((self.size, checkpoints.size))
         unit, rows = self._own_rows
         links, numbers = self._observed.links[rows], self._observed.numbers[rows]
@@ -211,7 +211,7 @@ class Bundle:
         entries = (np.concatenate(amounts), (np.concatenate(rows), np.concatenate(columns)))
         return sparse.coo_array(entries, shape=(own.size, self._sites.seen_by.shape[0]))
 
-    def _own_sites(self, lives: Lives, example: Ints) -> Any:
+    def _own_sites(self, lives: ServiceLives, example: Ints) -> Any:
         """A spot whose only random quantity is its path has no variable that would lead to its readings."""
         pieces = lives.pieces[example, : self.passage.spots]
         unit, spot = np.nonzero(self._sites.is_observed[pieces])
@@ -250,7 +250,7 @@ class Bundle:
         values = drawn(own.ravel()).reshape(shape)
         means = values - rotated((pull[:, touched] @ drawn(touched).T).T.reshape(shape), covariance)
         centre = means.mean(axis=0)
-        if not self.followed:
+        if not self.with_neighbours:
             covariance += means.var(axis=0)[:, :, None] * np.eye(self._own)
         biases = np.arange(self.passage.spots * self.cohort.slots.size, self._own)
         covariance[:, biases, biases] *= _BIAS_VARIANCE_FACTOR

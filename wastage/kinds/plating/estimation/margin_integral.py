@@ -12,9 +12,9 @@ from scipy import special
 
 from wastage.corrosion.laws.registry import LossLaw
 from wastage.corrosion.laws.tables import MARGIN
-from wastage.kinds.plating.estimation.local_problems import Bundle
+from wastage.kinds.plating.estimation.local_problems import LocalProblems
 from wastage.kinds.plating.estimation.proposals import sobol_uniform
-from wastage.kinds.plating.estimation.sampling import REPLICATES, Tally
+from wastage.kinds.plating.estimation.sampling import REPLICATES, WeightedCurves
 from wastage.probability.distributions import Distribution
 
 # Below this, too few of the points come near failure, and the weighted samples are better.
@@ -26,26 +26,26 @@ _LEAST_POINTS, _SAMPLES_PER_POINT = 2**10, 2**8
 
 
 def smooth_upper_part(
-    tally: Tally, bundle: Bundle, laws: list[LossLaw], count: int, rng: np.random.Generator
+    curves: WeightedCurves, problems: LocalProblems, laws: list[LossLaw], count: int, rng: np.random.Generator
 ) -> None:
-    """Replace it in a `tally` of `count` samples, where the bundle allows that."""
-    passage = bundle.passage
-    if count < _LEAST_SAMPLES or bundle.is_observed or bundle.cohort.linked:
+    """Replace it in `curves` of `count` samples, where the problems allow that."""
+    passage = problems.passage
+    if count < _LEAST_SAMPLES or problems.is_observed or problems.cohort.linked:
         return
-    if not passage.is_solvable or MARGIN not in bundle.cohort.slots:
+    if not passage.is_solvable or MARGIN not in problems.cohort.slots:
         return
     points = max(count // _SAMPLES_PER_POINT, _LEAST_POINTS)
-    curves = np.zeros((bundle.size, REPLICATES, passage.checkpoints_years.size + 1))
+    replicates = np.zeros((problems.size, REPLICATES, passage.checkpoints_years.size + 1))
     for replicate in range(REPLICATES):
-        v = special.ndtri(sobol_uniform(points, bundle.size, bundle.dimension, rng))
-        depths = passage.depths_mm(bundle.steel(v, bundle.place(v)), passage.checkpoints_years)
-        for unit, lost_mm in enumerate(depths.reshape(points, bundle.size, -1).swapaxes(0, 1)):
-            if isinstance(margin := laws[bundle.group[unit]].margin_mm, Distribution):
-                probabilities = special.ndtr(margin.to_normal(lost_mm - bundle.allowance_mm[unit]))
-                curves[unit, replicate, 1:] = probabilities.mean(axis=0)
-    smooth = curves.mean(axis=1)
+        v = special.ndtri(sobol_uniform(points, problems.size, problems.dimension, rng))
+        depths = passage.depths_mm(problems.steel(v, problems.place(v)), passage.checkpoints_years)
+        for unit, lost_mm in enumerate(depths.reshape(points, problems.size, -1).swapaxes(0, 1)):
+            if isinstance(margin := laws[problems.group[unit]].margin_mm, Distribution):
+                probabilities = special.ndtr(margin.to_normal(lost_mm - problems.allowance_mm[unit]))
+                replicates[unit, replicate, 1:] = probabilities.mean(axis=0)
+    smooth = replicates.mean(axis=1)
     upper = smooth > _LEAST_PROBABILITY
     # The two parts have errors of their own, but the curve must not fall where they meet.
     ceiling = np.where(upper, smooth, 1.0).min(axis=1, keepdims=True)
-    tally.passed = tally.past = np.where(upper, smooth, np.minimum(tally.passed, ceiling))
-    tally.deviations = np.where(upper[:, None], curves - smooth[:, None], tally.deviations)
+    curves.passed = curves.past = np.where(upper, smooth, np.minimum(curves.passed, ceiling))
+    curves.deviations = np.where(upper[:, None], replicates - smooth[:, None], curves.deviations)

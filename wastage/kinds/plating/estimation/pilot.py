@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wastage.corrosion.laws.tables import MARGIN
-from wastage.kinds.plating.estimation.local_problems import Bundle
+from wastage.kinds.plating.estimation.local_problems import LocalProblems
 from wastage.kinds.plating.estimation.proposals import normal_fit
 from wastage.numerics.arrays import Bools, Floats, Ints, compiled
 from wastage.reliability.resampling import systematic_resample
@@ -42,14 +42,14 @@ class Pilot:
 
 
 class _Particles:
-    def __init__(self, bundle: Bundle, v: Floats, rng: np.random.Generator) -> None:
-        self.bundle, self.rng, self.v = bundle, rng, v
-        self.energies = bundle.energies(bundle.place(v))
+    def __init__(self, problems: LocalProblems, v: Floats, rng: np.random.Generator) -> None:
+        self.problems, self.rng, self.v = problems, rng, v
+        self.energies = problems.energies(problems.place(v))
         self.scores = np.zeros_like(self.energies)
         self.horizon_years = math.inf
-        self.power = np.zeros(bundle.size)
+        self.inverse_temperature = np.zeros(problems.size)
         self.evaluations = len(v)
-        self._step = np.full(bundle.size, 0.7)
+        self._step = np.full(problems.size, 0.7)
 
     def keep(self, rows: Ints) -> None:
         """Fit the moves to all the particles, and go on with these."""
@@ -57,7 +57,7 @@ class _Particles:
         self._axes = np.ascontiguousarray(axes.swapaxes(1, 2))
         # A reference narrower than the target would hold the chains back from its tail.
         self._std = np.sqrt(np.maximum(np.minimum(2 * variances, 1.0), variances))
-        units = np.arange(self.bundle.size)
+        units = np.arange(self.problems.size)
         self.v, self.energies, self.scores = (
             array[rows, units] for array in (self.v, self.energies, self.scores)
         )
@@ -69,12 +69,12 @@ class _Particles:
             v, slack = _leap(self.v, self._heading, self._axes, self._std, self.rng)
         else:
             v, slack = _crank_nicolson(self.v, self._mean, self._axes, self._std, self._step, self.rng)
-        x = self.bundle.place(v)
-        energies = self.bundle.energies(x)
+        x = self.problems.place(v)
+        energies = self.problems.energies(x)
         self.evaluations += len(v)
-        taken = self.power * (energies - self.energies) < slack
+        taken = self.inverse_temperature * (energies - self.energies) < slack
         if level is not None:
-            scores = self.bundle.scores(v, x, self.horizon_years, level.max())
+            scores = self.problems.scores(v, x, self.horizon_years, level.max())
             taken &= scores <= level
             self.scores = np.where(taken, scores, self.scores)
         self.v, self.energies = (
@@ -135,37 +135,39 @@ def _leap(
     return moved, slack
 
 
-def run_pilot(bundle: Bundle, count: int, depth: float, thorough: bool, rng: np.random.Generator) -> Pilot:
+def run_pilot(
+    problems: LocalProblems, count: int, depth: float, thorough: bool, rng: np.random.Generator
+) -> Pilot:
     """`count` particles a unit, down to a probability of `depth` or past the first checkpoint.
 
     Sound steel soon fails if its coating has just gone and its rate is high, but has failed already only
     if its readings are wrong. The one does not lead to the other, so a `thorough` pilot follows both.
     """
-    v = rng.standard_normal((count, bundle.size, bundle.dimension))
-    if bundle.is_observed:
+    v = rng.standard_normal((count, problems.size, problems.dimension))
+    if problems.is_observed:
         # A finding can be impossible over all but a corner of the prior, with no slope that leads there.
-        wide = bundle.passage.spots * bundle.cohort.slots.size
+        wide = problems.passage.spots * problems.cohort.slots.size
         v[: count // 4, :, :wide] *= 1 + 3 / math.sqrt(max(wide, 3))
-    particles = _Particles(bundle, v, rng)
-    if bundle.is_observed:
+    particles = _Particles(problems, v, rng)
+    if problems.is_observed:
         _temper(particles)
     horizons = [math.inf]
     if (
         thorough
-        and bundle.is_observed
-        and bundle.passage.checkpoints_years[0] <= bundle.cohort.surveyed_years
+        and problems.is_observed
+        and problems.passage.checkpoints_years[0] <= problems.cohort.surveyed_years
     ):
-        horizons.append(bundle.cohort.surveyed_years)
+        horizons.append(problems.cohort.surveyed_years)
     populations, needed, deepest, evaluations = [particles.v], [], {}, particles.evaluations
     for horizon in horizons:
         branch = copy.copy(particles)
-        branch.horizon_years, deepest[horizon] = horizon, np.full(bundle.size, np.inf)
+        branch.horizon_years, deepest[horizon] = horizon, np.full(problems.size, np.inf)
         for level, unfinished in _levels(branch, depth):
             populations.append(branch.v)
             needed.append(unfinished)
             deepest[horizon] = np.where(unfinished, level, deepest[horizon])
         evaluations += branch.evaluations - particles.evaluations
-    if (thin := _thin_when_new(bundle, count // 2, depth, rng)) is not None:
+    if (thin := _thin_when_new(problems, count // 2, depth, rng)) is not None:
         populations.append(thin.v)
         needed.append(thin.scores.max(axis=0) <= 0)
         evaluations += thin.evaluations
@@ -174,11 +176,11 @@ def run_pilot(bundle: Bundle, count: int, depth: float, thorough: bool, rng: np.
 
 def _levels(particles: _Particles, depth: float) -> Iterator[tuple[Floats, Bools]]:
     """Moves the particles down level by level; yields each level, and which units had need of it."""
-    bundle = particles.bundle
-    particles.scores = bundle.scores(particles.v, bundle.place(particles.v), particles.horizon_years)
-    level = np.full(bundle.size, np.inf)
+    problems = particles.problems
+    particles.scores = problems.scores(particles.v, problems.place(particles.v), particles.horizon_years)
+    level = np.full(problems.size, np.inf)
     for _ in range(math.ceil(-math.log(depth) / math.log(SPLIT))):
-        unfinished = level > bundle.passage.checkpoints_years[0]
+        unfinished = level > problems.passage.checkpoints_years[0]
         if not unfinished.any():
             return
         particles.keep(np.argsort(particles.scores, axis=0, kind="stable")[: len(particles.v) // SPLIT])
@@ -191,23 +193,25 @@ def _levels(particles: _Particles, depth: float) -> Iterator[tuple[Floats, Bools
         yield level, unfinished
 
 
-def _thin_when_new(bundle: Bundle, count: int, depth: float, rng: np.random.Generator) -> _Particles | None:
+def _thin_when_new(
+    problems: LocalProblems, count: int, depth: float, rng: np.random.Generator
+) -> _Particles | None:
     """A poor margin alone is a way to fail that fast corrosion does not lead to, so start some there."""
-    slots, spots = bundle.cohort.slots, bundle.passage.spots
+    slots, spots = problems.cohort.slots, problems.passage.spots
     if MARGIN not in slots:
         return None
     margins = np.arange(spots) * slots.size
     trials = np.linspace(0.0, -math.sqrt(-2 * math.log(depth) / spots), 65)
-    line = np.zeros((trials.size, bundle.size, bundle.dimension))
+    line = np.zeros((trials.size, problems.size, problems.dimension))
     line[:, :, margins] = trials[:, None, None]
-    thin = bundle.scores(line, bundle.place(line)) <= 0
+    thin = problems.scores(line, problems.place(line)) <= 0
     if not thin.any():
         return None
-    v = rng.standard_normal((count, bundle.size, bundle.dimension))
+    v = rng.standard_normal((count, problems.size, problems.dimension))
     edge = trials[thin.argmax(axis=0)]
-    beyond = edge - rng.standard_exponential((count, bundle.size)) / np.maximum(-edge * spots, 1.0)
+    beyond = edge - rng.standard_exponential((count, problems.size)) / np.maximum(-edge * spots, 1.0)
     v[:, :, margins] += (beyond - v[:, :, margins].mean(axis=2))[:, :, None]
-    particles = _Particles(bundle, v, rng)
+    particles = _Particles(problems, v, rng)
     level = np.where(thin.any(axis=0), 0.0, np.inf)
     particles.scores = np.where(thin.any(axis=0), 0.0, np.ones((count, 1)))
     _temper(particles, level)
@@ -218,12 +222,14 @@ def _temper(particles: _Particles, level: Floats | None = None) -> None:
     for stage in range(MAX_TEMPERING_STAGES):
         excess = particles.energies - particles.energies.min(axis=0)
         # The step leaves the better half of the particles with weights within e^1.5 of the best.
-        step = np.minimum(1.5 / np.maximum(np.median(excess, axis=0), 1e-9), 1 - particles.power)
+        step = np.minimum(
+            1.5 / np.maximum(np.median(excess, axis=0), 1e-9), 1 - particles.inverse_temperature
+        )
         if stage == MAX_TEMPERING_STAGES - 1:
-            step = 1 - particles.power
-        particles.power = particles.power + step
+            step = 1 - particles.inverse_temperature
+        particles.inverse_temperature = particles.inverse_temperature + step
         particles.keep(systematic_resample(np.exp(-step * excess).T, len(excess), particles.rng).T)
-        done = particles.power.min() > 1 - 1e-9
+        done = particles.inverse_temperature.min() > 1 - 1e-9
         for _ in range(_SETTLING_MOVES if done else _TEMPERING_MOVES):
             particles.move(level)
         if done:

@@ -1,4 +1,4 @@
-"""Weighted samples of a bundle, and the curves that they give.
+"""Weighted samples of some local problems, and the curves that they give.
 
     F(t) = Σ w · [passage ≤ t] / Σ w,    w = prior · likelihood / proposal
 
@@ -15,7 +15,7 @@ from scipy import sparse, special
 from wastage.corrosion.field import kernels
 from wastage.corrosion.laws.tables import COATING_LIFE, FIXED, MARGIN, SLOTS
 from wastage.kinds.plating.estimation.first_passage import Steel
-from wastage.kinds.plating.estimation.local_problems import Bundle
+from wastage.kinds.plating.estimation.local_problems import LocalProblems
 from wastage.kinds.plating.estimation.proposals import Proposal
 from wastage.kinds.plating.estimation.service_lives import Cohort
 from wastage.numerics.arrays import Floats, Ints
@@ -50,7 +50,7 @@ class Batch:
     """Arrays by sample and unit."""
 
     x: Floats
-    """By sample and column of the bundle."""
+    """By sample and column of the problems."""
     steel: Steel
     scores: Floats
     weights: Floats
@@ -62,31 +62,34 @@ class Batch:
 
 
 def draw_batch(
-    bundle: Bundle, proposal: Proposal, count: int, draws: Ints | None, rng: np.random.Generator
+    problems: LocalProblems, proposal: Proposal, count: int, draws: Ints | None, rng: np.random.Generator
 ) -> Batch:
-    """`count` samples a unit, shared out evenly over `draws` if the bundle is linked.
+    """`count` samples a unit, shared out evenly over `draws` if the units are linked.
 
     Each draw's own point is weighted beside its fresh samples. That makes the weights, normalised draw by
     draw, exact however few the samples (Andrieu, Doucet and Holenstein 2010).
     """
     v, within = proposal.draw(count, draws is not None, rng), None
     if draws is not None:
-        v, within = np.concatenate([v, bundle.as_drawn(draws, rng)]), np.tile(draws, count // draws.size + 1)
-    x = bundle.place(v, within)
-    log_ratio = -bundle.energies(x) - proposal.log_density(v)
-    log_weights = log_ratio - v**2 @ np.full(bundle.dimension, 0.5)
+        v, within = (
+            np.concatenate([v, problems.as_drawn(draws, rng)]),
+            np.tile(draws, count // draws.size + 1),
+        )
+    x = problems.place(v, within)
+    log_ratio = -problems.energies(x) - proposal.log_density(v)
+    log_weights = log_ratio - v**2 @ np.full(problems.dimension, 0.5)
     log_weights[count:] = -np.inf
     top = log_weights.max(axis=0)
     normal_weights = np.exp(log_weights - top)
     total = normal_weights.sum(axis=0)
     weights, log_mass = np.divide(normal_weights, total, out=normal_weights), top + np.log(total)
     if draws is not None and within is not None:
-        by_draw = (log_ratio + bundle.log_prior(v, within)).reshape(-1, draws.size, bundle.size)
-        shares = bundle.draw_weights[draws] / bundle.draw_weights[draws].sum()
+        by_draw = (log_ratio + problems.log_prior(v, within)).reshape(-1, draws.size, problems.size)
+        shares = problems.draw_weights[draws] / problems.draw_weights[draws].sum()
         weights = (special.softmax(by_draw, axis=0) * shares[:, None]).reshape(len(v), -1)
-    steel = bundle.steel(v, x)
+    steel = problems.steel(v, x)
     return Batch(
-        x, steel, bundle.passage.scores(steel).reshape(weights.shape), weights, log_mass, normal_weights
+        x, steel, problems.passage.scores(steel).reshape(weights.shape), weights, log_mass, normal_weights
     )
 
 
@@ -103,11 +106,11 @@ class Resample:
 
 
 @dataclass(frozen=True)
-class Effort:
+class SampleSize:
     count: int
     """Samples a unit: a power of two."""
     draw_count: int
-    """The joint draws that a linked bundle was given; else 0."""
+    """The joint draws that linked units were given; else 0."""
     deepest: dict[float, Floats]
     """As in `Pilot`; empty if there was none."""
     threaded: bool
@@ -128,21 +131,27 @@ class _Counted:
     deep: Floats
     squares: Floats
     passed_squares: Floats
-    """The sums of the squared weights: of all samples, and for a linked bundle of those that have passed."""
+    """The sums of the squared weights: of all samples, and for linked units of those that have passed."""
     kept: tuple[Floats, Floats, Floats] | None
     """Weights, scores and x."""
 
 
-class Tally:
-    """Samples a bundle. Arrays run by unit and checkpoint, counted from 1."""
+class WeightedCurves:
+    """Samples the problems. Arrays run by unit and checkpoint, counted from 1."""
 
-    def __init__(self, bundle: Bundle, proposal: Proposal, effort: Effort, rng: np.random.Generator) -> None:
-        self._bundle, self._proposal, self._effort = bundle, proposal, effort
-        self._size = min(effort.count // REPLICATES, BATCH_SAMPLES >> (bundle.dimension // 24).bit_length())
-        jobs = list(enumerate(rng.spawn(effort.count // self._size)))
-        self._batches = map_threads(self._count, jobs) if effort.threaded else list(map(self._count, jobs))
+    def __init__(
+        self, problems: LocalProblems, proposal: Proposal, sample_size: SampleSize, rng: np.random.Generator
+    ) -> None:
+        self._problems, self._proposal, self._sample_size = problems, proposal, sample_size
+        self._size = min(
+            sample_size.count // REPLICATES, BATCH_SAMPLES >> (problems.dimension // 24).bit_length()
+        )
+        jobs = list(enumerate(rng.spawn(sample_size.count // self._size)))
+        self._batches = (
+            map_threads(self._count, jobs) if sample_size.threaded else list(map(self._count, jobs))
+        )
         log_masses = self._stacked("log_mass")
-        self._log_mass = special.logsumexp(log_masses, axis=0) - np.log(effort.count)
+        self._log_mass = special.logsumexp(log_masses, axis=0) - np.log(sample_size.count)
         self._shares = special.softmax(self._stacked("log_share"), axis=0)
         self._effective = 1 / np.sum(self._shares**2 * self._stacked("squares"), axis=0)
         passed = self._mean("passed")
@@ -150,7 +159,7 @@ class Tally:
         # A ratio of two sums: each replicate's pull on it, to first order.
         pulls = self._shares[:, :, None] * (self._stacked("passed") - passed)
         deviations = REPLICATES * pulls.reshape(REPLICATES, -1, *passed.shape).sum(axis=1).swapaxes(0, 1)
-        if effort.draw_count:
+        if sample_size.draw_count:
             deviations *= self._understatement(passed, standard_error(deviations, axis=1))[:, None]
         self.passed = _from_one(passed)
         # By unit, replicate and checkpoint.
@@ -158,7 +167,7 @@ class Tally:
         # The chance of being past the limit at that very time.
         self.past = _from_one(np.minimum(self._mean("past"), passed))
         # How much probability the samples may have missed.
-        self.unseen = _from_one(self._unseen(passed, standard_error(deviations, axis=1)))
+        self.missed = _from_one(self._missed(passed, standard_error(deviations, axis=1)))
 
     def life_years(self) -> Floats:
         """By unit: the `LIFE_QUANTILES` of the score."""
@@ -168,64 +177,66 @@ class Tally:
         )
 
     def resample(self, count: int, rng: np.random.Generator) -> Resample:
-        bundle = self._bundle
+        problems = self._problems
         rows = rng.permuted(systematic_resample(self._kept(0).T, count, rng).T, axis=0)
-        x = np.take_along_axis(self._kept(2), rows[:, bundle.owners], axis=0)
+        x = np.take_along_axis(self._kept(2), rows[:, problems.owners], axis=0)
         variance = standard_error(self._shares * len(self._batches)) ** 2
-        return Resample(bundle.units, bundle.variables, x, self._log_mass, variance, self._effective)
+        return Resample(problems.units, problems.variables, x, self._log_mass, variance, self._effective)
 
     def _count(self, job: tuple[int, np.random.Generator]) -> _Counted:
-        (index, rng), bundle, effort = job, self._bundle, self._effort
-        passage, checkpoints = bundle.passage, bundle.passage.checkpoints_years
-        draws, batches = None, effort.count // self._size
-        if effort.draw_count:
-            draws = index * effort.draw_count // batches + np.arange(max(effort.draw_count // batches, 1))
-        batch = draw_batch(bundle, self._proposal, self._size, draws, rng)
-        bins = np.searchsorted(checkpoints, batch.scores) + np.arange(bundle.size) * (checkpoints.size + 1)
+        (index, rng), problems, sample_size = job, self._problems, self._sample_size
+        passage, checkpoints = problems.passage, problems.passage.checkpoints_years
+        draws, batches = None, sample_size.count // self._size
+        if sample_size.draw_count:
+            draws = index * sample_size.draw_count // batches + np.arange(
+                max(sample_size.draw_count // batches, 1)
+            )
+        batch = draw_batch(problems, self._proposal, self._size, draws, rng)
+        bins = np.searchsorted(checkpoints, batch.scores) + np.arange(problems.size) * (checkpoints.size + 1)
 
         def running(values: Floats) -> Floats:
-            sums = np.bincount(bins.ravel(), values.ravel(), bundle.size * (checkpoints.size + 1))
-            return np.cumsum(sums.reshape(bundle.size, -1), axis=1)
+            sums = np.bincount(bins.ravel(), values.ravel(), problems.size * (checkpoints.size + 1))
+            return np.cumsum(sums.reshape(problems.size, -1), axis=1)
 
         def passed(weights: Floats) -> Floats:
             totals = running(weights)
             return np.asarray(totals[:, :-1] / totals[:, -1:])
 
-        tilts = np.empty((bundle.size, bundle.surroundings.shape[2], checkpoints.size))
+        tilts = np.empty((problems.size, problems.surroundings.shape[2], checkpoints.size))
         for quantity in range(tilts.shape[1]):
-            by_draw = bundle.surroundings[draws, :, quantity]
+            by_draw = problems.surroundings[draws, :, quantity]
             tilts[:, quantity] = running(batch.weights.reshape(-1, *by_draw.shape) * by_draw)[:, :-1]
         curve = past = passed(batch.weights)
         if passage.scatters or passage.fluctuation:
             ever = np.flatnonzero(batch.scores.ravel() <= checkpoints[-1])
-            by_unit = (batch.weights.ravel()[ever], (ever % bundle.size, np.arange(ever.size)))
+            by_unit = (batch.weights.ravel()[ever], (ever % problems.size, np.arange(ever.size)))
             hits = passage.is_past(batch.steel.take(ever), checkpoints)
-            past = sparse.csr_array(by_unit, (bundle.size, ever.size)) @ hits
+            past = sparse.csr_array(by_unit, (problems.size, ever.size)) @ hits
         deep = [
             np.sum(
                 batch.weights
                 * (passage.cut_at(batch.steel, batch.scores.ravel(), horizon).reshape(bins.shape) <= level),
                 axis=0,
             )
-            for horizon, level in effort.deepest.items()
+            for horizon, level in sample_size.deepest.items()
         ]
-        is_kept = index % max(effort.count // _SAMPLES_KEPT, 1) == 0
+        is_kept = index % max(sample_size.count // _SAMPLES_KEPT, 1) == 0
         log_share, passed_squares = batch.log_mass, np.empty(0)
         if draws is not None:
             # A linked unit's weights are complete draw by draw, so its batches count as their draws do.
-            log_share = np.full(bundle.size, np.log(bundle.draw_weights[draws].sum()))
+            log_share = np.full(problems.size, np.log(problems.draw_weights[draws].sum()))
             passed_squares = running(batch.weights**2)[:, :-1]
         return _Counted(
             batch.log_mass,
             log_share,
             curve,
             past,
-            passed(batch.normal_weights) if effort.draw_count else curve,
+            passed(batch.normal_weights) if sample_size.draw_count else curve,
             tilts,
-            np.reshape(deep, (len(deep), bundle.size)).T,
+            np.reshape(deep, (len(deep), problems.size)).T,
             np.sum(batch.weights**2, axis=0),
             passed_squares,
-            (batch.weights, batch.scores, batch.x[:, : 0 if effort.draw_count else None].copy())
+            (batch.weights, batch.scores, batch.x[:, : 0 if sample_size.draw_count else None].copy())
             if is_kept
             else None,
         )
@@ -239,12 +250,12 @@ class Tally:
         of_passed = np.sum(self._shares[:, :, None] ** 2 * self._stacked("passed_squares"), axis=0)
         variance = of_passed * (1 - 2 * passed) + passed**2 / self._effective[:, None]
         least = np.sqrt(np.maximum(variance, 0.0))
-        return np.maximum(np.divide(least, errors, out=np.ones_like(errors), where=errors > 0), 1.0)
+        return np.asarray(np.divide(least, errors, out=np.ones_like(errors), where=errors > 0).clip(1.0))
 
-    def _unseen(self, passed: Floats, errors: Floats) -> Floats:
-        bundle, deepest = self._bundle, self._effort.deepest
-        checkpoints = bundle.passage.checkpoints_years
-        unseen = np.where(passed > 0, 0.0, missed_probability(self._effective[:, None]))
+    def _missed(self, passed: Floats, errors: Floats) -> Floats:
+        problems, deepest = self._problems, self._sample_size.deepest
+        checkpoints = problems.passage.checkpoints_years
+        missed = np.where(passed > 0, 0.0, missed_probability(self._effective[:, None]))
         if deepest:
             # Past the last level only stray samples land, so what they say holds only if there are many.
             for (horizon, level), mass in zip(deepest.items(), self._mean("deep").T, strict=True):
@@ -252,18 +263,20 @@ class Tally:
                 bound = np.where(
                     beyond | (passed == 0), np.maximum(2 * mass, _LEAST_PROBABILITY)[:, None], 0.0
                 )
-                unseen = np.where(checkpoints <= horizon, bound, unseen)
-            unseen = np.minimum(
-                unseen, 2 * np.exp(np.minimum(-bundle.least_energies() - self._log_mass[:, None], 0.0))
+                missed = np.where(checkpoints <= horizon, bound, missed)
+            missed = np.minimum(
+                missed, 2 * np.exp(np.minimum(-problems.least_energies() - self._log_mass[:, None], 0.0))
             )
-        if self._effort.draw_count and not bundle.followed:
+        if self._sample_size.draw_count and not problems.with_neighbours:
             normal = self._mean("passed_if_normal")
-            unseen += np.where(normal > _UNREACHED_FACTOR * passed, normal, 0.0)
-        if self._effort.draw_count:
-            unseen += self._beyond_the_draws(passed)
-        unseen[self._effective < _MIN_EFFECTIVE] = 1.0
-        unseen[earliest_years(bundle.cohort, bundle.group, bundle.allowance_mm)[:, None] > checkpoints] = 0.0
-        return unseen
+            missed += np.where(normal > _UNREACHED_FACTOR * passed, normal, 0.0)
+        if self._sample_size.draw_count:
+            missed += self._beyond_the_draws(passed)
+        missed[self._effective < _MIN_EFFECTIVE] = 1.0
+        missed[
+            earliest_years(problems.cohort, problems.group, problems.allowance_mm)[:, None] > checkpoints
+        ] = 0.0
+        return missed
 
     def _beyond_the_draws(self, passed: Floats) -> Floats:
         """The failures that need a shared variable further out than any joint draw has it.
@@ -272,9 +285,9 @@ class Tally:
         z, then z has the mean k among the failures, and the draws hold the share Φ(reach - k) of them.
         """
         tilts = np.abs(self._stacked("tilts").mean(axis=0)).max(axis=1, initial=0.0)
-        held = special.ndtr(self._bundle.reach - tilts / np.maximum(passed, _LEAST_PROBABILITY))
+        held = special.ndtr(self._problems.reach - tilts / np.maximum(passed, _LEAST_PROBABILITY))
         # Where failure does not depend on them, what lies beyond the draws is ordinary sampling error.
-        return np.asarray(passed * (special.ndtr(self._bundle.reach) / np.maximum(held, _LEAST_HELD) - 1))
+        return np.asarray(passed * (special.ndtr(self._problems.reach) / np.maximum(held, _LEAST_HELD) - 1))
 
     def _stacked(self, name: str) -> Floats:
         return np.array([getattr(batch, name) for batch in self._batches])

@@ -10,7 +10,7 @@ import numpy as np
 from wastage.corrosion.field.layout import numbered
 from wastage.corrosion.updating.posterior import BATCH, Posterior
 from wastage.kinds.plating.estimation.first_passage import Steel
-from wastage.kinds.plating.estimation.service_lives import Cohort, Lives
+from wastage.kinds.plating.estimation.service_lives import Cohort, ServiceLives
 from wastage.kinds.plating.spots import NO_SPOT
 from wastage.numerics.arrays import Floats, Ints
 from wastage.reliability.precision import standard_error
@@ -23,7 +23,9 @@ _LEAST_BATCHES, _MOST_BATCHES, _MOST_POSTERIOR_BATCHES = 32, 512, 64
 _PRIOR_HITS = 3.0
 
 
-def chance_of_any(lives: Lives, pf: Floats, errors: Floats, counts: list[Ints]) -> tuple[Floats, Floats]:
+def chance_of_any(
+    lives: ServiceLives, pf: Floats, errors: Floats, counts: list[Ints]
+) -> tuple[Floats, Floats]:
     """By age, with its standard error, from the curves of the units.
 
     Lives of one site fail in order of their allowance, and separate clusters are independent: often that
@@ -54,7 +56,7 @@ def chance_of_any(lives: Lives, pf: Floats, errors: Floats, counts: list[Ints]) 
     )
 
 
-def counts_past_limit(lives: Lives, posterior: Posterior, rng: np.random.Generator) -> list[Ints]:
+def counts_past_limit(lives: ServiceLives, posterior: Posterior, rng: np.random.Generator) -> list[Ints]:
     """For each cluster of joint draws, by draw and age: the number of components that have failed."""
     cohorts = [(cohort, np.flatnonzero(np.isin(lives.unit, units))) for cohort, units in lives.cohorts]
     work = BATCH * sum(members.size * cohort.passage.cost for cohort, members in cohorts)
@@ -77,7 +79,7 @@ def counts_past_limit(lives: Lives, posterior: Posterior, rng: np.random.Generat
 
 
 def _steel(
-    lives: Lives, cohort: Cohort, members: Ints, x: Floats, values: Floats, rng: np.random.Generator
+    lives: ServiceLives, cohort: Cohort, members: Ints, x: Floats, values: Floats, rng: np.random.Generator
 ) -> Steel:
     passage, rows = cohort.passage, len(x) * members.size
     pieces = lives.pieces[members, : passage.spots]

@@ -90,7 +90,7 @@ class Fittings:
         self.last_survey_years = float(field.observations.age_years.max(initial=0.0))
 
 
-class Lives(Fittings):
+class ServiceLives(Fittings):
     """The lives under a stated corrosion model, sorted into units and cohorts."""
 
     def __init__(self, structure: Plating, task: Task, follow_life: bool = True) -> None:

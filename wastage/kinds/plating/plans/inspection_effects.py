@@ -16,7 +16,7 @@ from wastage.core.evidence import Detection
 from wastage.corrosion.field import kernels
 from wastage.corrosion.laws.tables import COATING_LIFE, FIXED, MARGIN, SLOTS
 from wastage.kinds.plating.estimation.first_passage import Steel
-from wastage.kinds.plating.plans.reusable_samples import Stored
+from wastage.kinds.plating.plans.reusable_samples import ReusableSamples
 from wastage.numerics.arrays import Bools, Floats, Ints
 
 # Where finding nothing is less likely than this, or rests on fewer effective samples, it is not assumed.
@@ -40,7 +40,7 @@ class _Generation:
 class Inspected:
     """Stored samples after some inspections. Times count from when the first steel was fitted."""
 
-    stored: Stored
+    stored: ReusableSamples
     weights: Floats
     passes_years: Floats
     """Shape (rows,): when the steel now in place passes its limit."""
@@ -49,7 +49,7 @@ class Inspected:
     """Shape (units,): whether a no-find was too unlikely to assume."""
 
     @classmethod
-    def never(cls, stored: Stored) -> "Inspected":
+    def never(cls, stored: ReusableSamples) -> "Inspected":
         rows = np.arange(stored.scores.size)
         fitted = _Generation(0.0, stored.steel, stored.normals, rows, rows)
         return cls(stored, stored.weights, stored.scores, (fitted,), np.zeros(stored.units.size, dtype=bool))

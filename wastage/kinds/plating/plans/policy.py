@@ -26,7 +26,7 @@ from wastage.corrosion.updating.posterior import Posterior, update
 from wastage.kinds.base import Task
 from wastage.kinds.plating.estimation.estimator import Estimator
 from wastage.kinds.plating.estimation.sampling import REPLICATES, earliest_years
-from wastage.kinds.plating.estimation.service_lives import Lives
+from wastage.kinds.plating.estimation.service_lives import ServiceLives
 from wastage.kinds.plating.model import Plating
 from wastage.kinds.plating.plans.inspection_effects import LEAST_CHANCE_OF_NO_FIND, Inspected
 from wastage.kinds.plating.plans.reusable_samples import store_samples
@@ -82,7 +82,7 @@ class PlatingPolicy:
         self._task, self._assumption, self._detection = task, assumption, detection
         self._error_std_mm = gauging_error_std_mm
         self.rests_on = rests_on(assumption, detection, gauging_error_std_mm)
-        self._lives = lives = Lives(structure, task, follow_life=False)
+        self._lives = lives = ServiceLives(structure, task, follow_life=False)
         self._linked = any(cohort.linked for cohort, _ in lives.cohorts)
         posterior = Posterior(lives.field)
         self.warnings: list[Notice] = []
@@ -190,7 +190,7 @@ class PlatingPolicy:
             ages_years=list(ages_years),
             rng=self._rng(schedule),
         )
-        lives = Lives(structure, fresh, follow_life=False)
+        lives = ServiceLives(structure, fresh, follow_life=False)
         estimator = Estimator(lives, Posterior(lives.field), fresh)
         estimator.run(silent, _FRESH_WORK)
         return dict(zip(fresh.ages_years, estimator.estimates(), strict=True))
@@ -212,7 +212,7 @@ def _passed(state: Inspected, share: Floats) -> tuple[Floats, Floats]:
     return passed, REPLICATES * (by_replicate - weights.sum(axis=1) * share @ passed)
 
 
-def _missed_bound(state: Inspected, passed: Floats, lives: Lives) -> Floats:
+def _missed_bound(state: Inspected, passed: Floats, lives: ServiceLives) -> Floats:
     """A bound on F where no sample has failed yet, in the shape of `passed`."""
     stored = state.stored
     scores = state.passes_years.reshape(-1, stored.units.size)
