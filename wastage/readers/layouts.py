@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from wastage.readers.files.cells import Cell, Grid, Row
+from wastage.readers.forms.form import Form
 from wastage.readers.forms.headers import gauged_headings, names_gauged_column
-from wastage.readers.forms.layout import Form, find_forms
+from wastage.readers.forms.layout import find_forms
 from wastage.readers.options import Columns
 from wastage.readers.sheets.headings import meaning_of
 from wastage.readers.sheets.numbers import looks_numeric

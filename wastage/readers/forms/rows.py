@@ -5,7 +5,8 @@ from collections import defaultdict
 from itertools import chain
 
 from wastage.readers.files.cells import Grid, fill_merged, quoted, text_of
-from wastage.readers.forms.layout import COUNTER, Block, Form, Gauge
+from wastage.readers.forms.columns import COUNTER
+from wastage.readers.forms.form import Block, Form, Gauge
 from wastage.readers.forms.titles import Namers, TextRows, note_titles
 from wastage.readers.sheets.clues import Fields, Item
 from wastage.readers.sheets.condition import Conditions, Gauged, condition_in, says_holed

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from wastage.readers.files.cells import Cell, Row, text_of
+from wastage.readers.forms.form import Form
 from wastage.readers.forms.former_names import FormerNamer
-from wastage.readers.forms.layout import Form
 from wastage.readers.forms.names import TITLE_LINES, Namer, first_direction
 from wastage.readers.forms.sections import frame_keys, frames_of, section_titles
 from wastage.readers.sheets.headings import LENGTH_ROLES, english_words
