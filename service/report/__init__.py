@@ -56,7 +56,7 @@ def render_report(
     """
     on = on or today()
     answer = answer_of(structure, result, on)
-    return _render(
+    return render_page(
         structure,
         on,
         stale=stale,
@@ -83,7 +83,7 @@ def render_comparison(
     standpoint = Standpoint.on(on, structure.built, run.survey_ages_years)
     verdict, sentences = compared_verdict(results, standpoint)
     models = {name: result.request.dependence for name, result in results.items()}
-    return _render(
+    return render_page(
         structure,
         on,
         stale=False,
@@ -102,7 +102,7 @@ def render_comparison(
 def render_plan(structure: BaseStructure, plan: Plan, sources: Sources = (), stale: bool = False) -> str:
     """The report on a docking, inspection or gauging plan."""
     verdict, sentences = plan_answer(plan, structure.built)
-    return _render(
+    return render_page(
         structure,
         today(),
         stale=stale,
@@ -133,7 +133,7 @@ def environment(*more_templates: Path) -> "Environment":
     return templates
 
 
-def _render(structure: BaseStructure, on: dt.date, **content: Any) -> str:
+def render_page(structure: BaseStructure, on: dt.date, **content: Any) -> str:
     template = environment().get_template("report.html")
     shared = {"style": STYLE, "policy": REPORT_POLICY, "notional": NOTIONAL, "questions": []}
     return template.render(structure=structure, on=on, **shared | content)

@@ -1,6 +1,6 @@
 """The report of `wastage section`."""
 
-from service.report import REPORT_POLICY, STYLE, environment
+from service.report import render_page
 from service.report.answer import today
 from service.report.kinds.hull_section import section_chapters, section_headline
 from service.report.verdict import Verdict
@@ -18,22 +18,15 @@ def render_section(structure: HullSection, summary: SectionSummary) -> str:
     ]
     fails = any(check and check.passes is False for check in checks)
     headline = section_headline(structure, summary)
-    return (
-        environment()
-        .get_template("report.html")
-        .render(
-            structure=structure,
-            on=today(),
-            style=STYLE,
-            policy=REPORT_POLICY,
-            notional=_FOOTER,
-            stale=False,
-            verdict=Verdict("caution" if fails or summary.warnings else "neutral", "Section", headline),
-            sentences=["It fails the rule's ultimate-strength check."] if fails else [],
-            where_to_look=None,
-            questions=[],
-            chapters=section_chapters(structure, summary),
-            warnings=summary.warnings,
-            closing=[],
-        )
+    return render_page(
+        structure,
+        today(),
+        notional=_FOOTER,
+        stale=False,
+        verdict=Verdict("caution" if fails or summary.warnings else "neutral", "Section", headline),
+        sentences=["It fails the rule's ultimate-strength check."] if fails else [],
+        where_to_look=None,
+        chapters=section_chapters(structure, summary),
+        warnings=summary.warnings,
+        closing=[],
     )

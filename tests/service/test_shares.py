@@ -121,7 +121,7 @@ def test_a_crowd_of_report_views_renders_once(service, api, monkeypatch, holders
     link = api.post(f"{job}/report-links", 201).json()["path"]
     cookie = {"Cookie": f"wastage_session={Person(service, api.key).http.cookies['wastage_session']}"}
     path = {"api": f"{job}/report", "page": f"{job.removeprefix('/v1')}/report", "link": link}[way]
-    with crowded(monkeypatch, report, "_render", lambda: api.get(path, headers=cookie)) as entered:
+    with crowded(monkeypatch, report, "render_page", lambda: api.get(path, headers=cookie)) as entered:
         assert_others_are_served(service, api)
         assert not set(entered) & holders()
     assert len(entered) == 1
@@ -137,7 +137,7 @@ def test_a_large_result_is_rendered_by_another_process_to_the_same_effect(api, m
     here = [api.get(f"{job}/{form}").text for form in ("report", "parts")]
     results.FORMS.clear()
     monkeypatch.setattr(results, "LARGE_BYTES", 0)
-    monkeypatch.setattr(report, "_render", None)
+    monkeypatch.setattr(report, "render_page", None)
     assert [api.get(f"{job}/{form}").text for form in ("report", "parts")] == here
 
 
