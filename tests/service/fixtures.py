@@ -5,6 +5,8 @@ import pytest
 from tests.service.clients import Service, receiving
 from tests.service.servers import DATABASES, new_database
 
+# The same test on PostgreSQL takes half as long again, so `make test` leaves it to `make test-long`.
+EACH_DATABASE = [pytest.param(each, marks=[] if each == "sqlite" else pytest.mark.long) for each in DATABASES]
 QUICK = {
     "sweep_seconds": 0.2,
     "debounce_seconds": 0.5,
@@ -13,7 +15,7 @@ QUICK = {
 }
 
 
-@pytest.fixture(scope="session", params=DATABASES)
+@pytest.fixture(scope="session", params=EACH_DATABASE)
 def service(request, tmp_path_factory):
     """A running service, shared by tests that each act as a tenant of their own."""
     with new_database(request.param, tmp_path_factory.mktemp("service")) as url:
@@ -27,7 +29,7 @@ def api(service):
     return service.client()
 
 
-@pytest.fixture(params=DATABASES)
+@pytest.fixture(params=EACH_DATABASE)
 def database_url(request, tmp_path):
     with new_database(request.param, tmp_path) as url:
         yield url

@@ -174,6 +174,7 @@ def test_the_api_is_killed(celery):
     celery.ends_once(job)
 
 
+@pytest.mark.long
 def test_redis_is_killed_and_comes_back_empty(celery):
     running, child = celery.hold_a_job()
     celery.redis.kill()
@@ -185,6 +186,7 @@ def test_redis_is_killed_and_comes_back_empty(celery):
     celery.ends_once(unannounced)
 
 
+@pytest.mark.long
 def test_redis_is_frozen(celery):
     with celery.redis.frozen():
         jobs = [celery.queue() for _ in range(3)]
@@ -193,6 +195,7 @@ def test_redis_is_frozen(celery):
         celery.ends_once(job)
 
 
+@pytest.mark.long
 def test_broker_connections_are_cut_and_the_message_comes_again(celery):
     job, child = celery.hold_a_job()
     assert celery.redis.client.client_kill_filter(_type="normal", skipme=True) > 0

@@ -45,6 +45,7 @@ def example():
     return analyse(slab_document(), None, {"seed": 1})
 
 
+@pytest.mark.long
 def test_the_example_converges_at_every_age(example):
     curve = example.prior.curve
     assert (example.status, example.pf_meaning, example.posterior) == ("converged", "cumulative", None)
@@ -115,6 +116,7 @@ def test_sampling_agrees_and_admits_what_it_cannot_reach(method):
 
 
 @pytest.mark.parametrize("method", ["monte_carlo", "enhanced_monte_carlo"])
+@pytest.mark.long
 def test_max_samples_lets_sampling_go_on_until_the_target_is_met(method):
     request = {"method": method, "ages_years": [30], "target_cov": 0.07}
     assert run(make_slab(**SMALL), **request).status == "precision_not_met"

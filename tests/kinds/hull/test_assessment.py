@@ -38,6 +38,7 @@ def test_the_general_methods_agree_with_shifted_sampling():
         assert all(agree(ours.curve[0].modes[mode], theirs.curve[0].modes[mode]) for mode in MODES)
 
 
+@pytest.mark.long
 def test_a_renewal_restores_beta_and_agrees_with_brute_force():
     """Three deck plates are gauged, then renewed thinner; all parts are independent, so weighting is easy."""
     rng, count = np.random.default_rng(5), 150_000
@@ -145,6 +146,7 @@ def test_intervals_hold_a_long_run_over_many_seeds():
     assert sum(point.pf_interval[0] <= truth <= point.pf_interval[1] for point in points) >= 16
 
 
+@pytest.mark.long
 def test_without_any_uncertainty_in_the_loads_failure_is_a_matter_of_capacity():
     fixed = {
         "model_uncertainty": {"capacity": 1, "still_water": 1, "wave": 1},

@@ -16,6 +16,7 @@ def test_the_prior(model):
 
 
 @pytest.mark.parametrize(("model", "updating"), [("weak", "hmc"), ("weak", "bus"), ("classical", "auto")])
+@pytest.mark.long
 def test_the_survey_of_13_plates(model, updating):
     request = {"ages_years": [25], "dependence": tanker.DEPENDENCE[model], "updating": updating, "seed": 1}
     result = analyse(tanker.document(), {"campaigns": [tanker.survey("13")]}, request)

@@ -87,6 +87,7 @@ def test_compare_runs_the_four_models_and_each_can_be_repeated_alone():
     assert alone["prior"] == results["weak"]["prior"]
 
 
+@pytest.mark.long
 def test_compare_prints_and_reports_before_and_after(folder):
     ran = run("compare", "box.json", BOX_SURVEY, "--ages", "20,25", "--seed", "1", "--report", "four.html")
     after = re.search(

@@ -101,6 +101,7 @@ def test_a_gauging_report_alone_gives_a_forecast_on_a_phone(browser, installatio
     assert tab.complaints == []
 
 
+@pytest.mark.long
 def test_the_bar_follows_a_running_analysis_until_it_is_cancelled(browser, installation):
     api = installation.client("patient")
     job = api.queue(api.create(NEVER_FAILS), **ENDLESS)
