@@ -12,6 +12,7 @@ from wastage.core.records import Notice, Record
 from wastage.core.request import AnalysisRequest
 from wastage.core.structure import BaseStructure
 from wastage.core.timeline import date_problems, item_count, problem_at
+from wastage.corrosion.learning.choice import learns
 from wastage.corrosion.structure import SteelStructure
 from wastage.kinds.hull.class_checks import ModulusCheck, modulus_checks, modulus_notices
 from wastage.kinds.hull.model import HullGirder
@@ -71,12 +72,16 @@ def review_campaign(
     _check(structure, campaign)
     evidence, duplicate_count = with_newest_whole(structure, earlier, campaign)
     alone = Evidence(campaigns=[campaign])
+    is_learnt = isinstance(structure, SteelStructure) and learns(structure, AnalysisRequest())
     review = CampaignReview(
         reading_count=len(campaign.readings),
         finding_count=len(campaign.findings),
         observation_count=len(campaign.observations),
         duplicate_count=duplicate_count,
-        warnings=[*_duplicate_notices(duplicate_count, item_count(alone)), *assumed_error_notices(alone)],
+        warnings=[
+            *_duplicate_notices(duplicate_count, item_count(alone)),
+            *assumed_error_notices(alone, is_learnt),
+        ],
     )
     if not (isinstance(structure, SteelStructure) and campaign.readings):
         return review

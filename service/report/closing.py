@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Sized
+from typing import TypeGuard
 
 from pydantic import BaseModel
 
@@ -73,17 +74,23 @@ def repetition(structure: BaseStructure, run: Run, facts: Sequence[tuple[str, st
     return Chapter("To repeat this run", blocks)
 
 
+def _is_by_part(value: object, path: str) -> TypeGuard[Sized]:
+    return path == "section_limits" or (
+        isinstance(value, list) and any(isinstance(x, BaseModel) for x in value)
+    )
+
+
 def _settings(value: object, path: str) -> Iterator[tuple[str, str]]:
-    """Nested settings as rows. Lists of elements and components are only counted."""
+    """Nested settings as rows. What is given part by part is only counted."""
     if isinstance(value, Distribution | float):
         yield path, wording.quantity(value)
+    elif _is_by_part(value, path):
+        yield path, f"{len(value):,}, as listed in the structure's file"
     elif isinstance(value, BaseModel | Mapping):
         fields = (
             value if isinstance(value, Mapping) else {n: getattr(value, n) for n in type(value).model_fields}
         )
         for name, inner in fields.items():
             yield from _settings(inner, f"{path} / {name}" if path else name)
-    elif isinstance(value, list) and value and isinstance(value[0], BaseModel):
-        yield path, f"{len(value):,}, as listed in the structure's file"
     elif value is not None and value != []:
         yield path, str(value)

@@ -89,9 +89,11 @@ def _where(ship: Ship, result: Result, forecast: RenewalForecast) -> Iterator[st
         if space := spaces.get(component.location):
             expected[space] += component.pf[index]
     most = sorted(expected.items(), key=lambda pair: -pair[1])[:NAMED_SPACES]
-    named = [f"{round(mean):,} in {space}" for space, mean in most if round(mean)]
+    # Shares, since a space's mean count can exceed the whole ship's median.
+    total = sum(component.pf[index] for component in result.current.components or [])
+    named = [f"{mean / total:.0%} in {space}" for space, mean in most if round(mean)]
     if named and len(expected) > 1:
-        yield f"On average {wording.listing(named)}."
+        yield f"Expect {wording.listing(named)}."
 
 
 def _since_the_survey(result: Result, standpoint: Standpoint) -> Iterator[str]:

@@ -146,7 +146,7 @@ def renewals_of(structure: StructureOfParts, evidence: Evidence) -> Renewals:
     return Renewals(part.astype(np.int64), age, thickness)
 
 
-def assumed_error_notices(evidence: Evidence) -> list[Notice]:
+def assumed_error_notices(evidence: Evidence, is_learnt: bool = False) -> list[Notice]:
     """Say so where a reading's error had to be assumed."""
     count = sum(
         reading.error_std_mm is None
@@ -155,4 +155,5 @@ def assumed_error_notices(evidence: Evidence) -> list[Notice]:
         for reading in campaign.readings
     )
     message = f"{count} of the readings state no error; {DEFAULT_ERROR_STD_MM} mm was assumed."
+    message += " That is for the checks of this survey: the forecast learns the error." if is_learnt else ""
     return [Notice(code="error_assumed", message=message)] if count else []

@@ -55,7 +55,7 @@ def test_a_ship_opens_with_the_owners_three_questions():
     hull, now, next_docking, _ = answer_of(*barge(), AT_AGE_21).questions
     assert (hull.title, hull.headline) == ("Is the hull safe?", "Not assessed")
     assert (now.headline, next_docking.headline) == ("3 (3 to 3) items", "5 (5 to 5) items")
-    assert "On average 3 in Fore peak." in now.sentences
+    assert "Expect 100% in Fore peak." in now.sentences
     assert "special survey of age 25 (2025)" in next_docking.sentences[0]
 
 
@@ -114,6 +114,7 @@ def test_a_ship_with_a_section_has_the_steels_chapters_and_then_the_hulls():
     chapters += ["against the forecast", "have taught", "hull girder's reliability", ">Capacity<"]
     places = [report.index(words) for words in chapters]
     assert places == sorted(places) and "Hazard" not in report
+    assert "section_limits" in report and "section_limits /" not in report
 
 
 def test_a_noisy_histogram_is_drawn_close_to_the_density_behind_it():

@@ -231,20 +231,14 @@ def _fill_parameters(
             for column in range(_OWN_PACE + 1):
                 normal[column, piece] = state[np.uint64(own[piece, column])]
             _place_piece(hierarchy.centres, effects, ship, np.uint64(patch[piece]), normal, stated, piece)
-        margin, life, rate, pace = (
-            normal[OWN_MARGIN],
-            normal[OWN_COATING],
-            normal[OWN_RATE],
-            normal[_OWN_PACE],
-        )
+        margin, life = normal[OWN_MARGIN], normal[OWN_COATING]
+        rate, pace = normal[OWN_RATE], normal[_OWN_PACE]
         for i in range(patch.size):
-            life[i] = vector_exp(
-                stated[LOG_COATING, i] + stated[LOG_COATING_STD, i] * skewed(life[i], COATING_SKEW)[0]
-            )
+            deviation = skewed(life[i], COATING_SKEW)[0]
+            life[i] = vector_exp(stated[LOG_COATING, i] + stated[LOG_COATING_STD, i] * deviation)
         for i in range(patch.size):
-            rate[i] = vector_exp(
-                stated[LOG_RATE, i] + stated[LOG_RATE_STD, i] * skewed(rate[i], ship.rate_skew)[0]
-            )
+            deviation = skewed(rate[i], ship.rate_skew)[0]
+            rate[i] = vector_exp(stated[LOG_RATE, i] + stated[LOG_RATE_STD, i] * deviation)
         for i in range(patch.size):
             shared = PACE_SPREADS[0] * normal[_SHIP_PACE, i] + PACE_SPREADS[1] * normal[_SPACE_PACE, i]
             pace[i] = vector_exp(shared + PACE_SPREADS[2] * pace[i])

@@ -36,14 +36,10 @@ class Survey(NamedTuple):
 
 def survey_of(hierarchy: Hierarchy, gauged: Gauged, last_survey_years: float) -> Survey:
     losses_mm = gauged.readings[SEEN_LOSS] + gauged.centres[model.MARGIN_MM, gauged.reading_piece]
-    effects, size = (
-        hierarchy.effects[:, gauged.patch[gauged.reading_piece]].ravel(),
-        hierarchy.first_effect[-1],
-    )
+    effects = hierarchy.effects[:, gauged.patch[gauged.reading_piece]].ravel()
+    size, of_ship_mm = hierarchy.first_effect[-1], losses_mm.sum() / (losses_mm.size or 1)
     # The ship's mean counts as one more reading, so that an ungauged place has a loss too.
-    sums = np.bincount(effects, np.tile(losses_mm, model.LEVELS), size) + losses_mm.sum() / (
-        losses_mm.size or 1
-    )
+    sums = np.bincount(effects, np.tile(losses_mm, model.LEVELS), size) + of_ship_mm
     log_life = float(gauged.centres[model.LOG_COATING].mean())
     return Survey(
         log_life - math.log(max(last_survey_years, 1.0)), sums / (np.bincount(effects, minlength=size) + 1)
@@ -87,10 +83,8 @@ def offset_rates(
     count, spread, unit = first_effect[level + 1] - lives, level_spread(x, level), level_spread(x, rate_level)
     total = 0.0
     for state, sign in ((x, -1.0), (trial, 1.0)):
-        share, margin_mm = (
-            _log_life_share(hierarchy, survey, state, level),
-            normal_value(state, model.MARGIN_MEAN),
-        )
+        share = _log_life_share(hierarchy, survey, state, level)
+        margin_mm = normal_value(state, model.MARGIN_MEAN)
         for place in range(count):
             loss_mm = survey.losses_mm[rates + place] + margin_mm
             change = sign * _log_rate(loss_mm, share + spread * state[lives + place]) / unit
