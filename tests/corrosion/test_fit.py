@@ -20,6 +20,7 @@ def codes(result):
 
 
 @pytest.mark.parametrize("fluctuating", [False, True])
+@pytest.mark.long
 def test_recovers_the_parameters_behind_4665_readings(fluctuating):
     rng = np.random.default_rng(1)
     results = [fit(request_for(*simulated_readings(rng, fluctuating))) for _ in range(3)]

@@ -84,6 +84,7 @@ def test_student_t_sets_a_wild_reading_aside(rng):
     assert "unexplained_readings" in {notice.code for notice in conflict_notices(posterior, rng)}
 
 
+@pytest.mark.long
 def test_findings_agree_with_quadrature(rng):
     detection = {"threshold_mm": 0.05, "scale_mm": 0.015}
     surveys = [

@@ -154,6 +154,7 @@ def locations_of(items):
     return [location for item in items for location in (item.location, *(item.also_renews or []))]
 
 
+@pytest.mark.long
 def test_the_hull_after_a_docking_is_that_of_an_analysis_with_those_renewals():
     limits = {"10/DECK-01/plate": {"allowance_mm": 2}, "10/DECK-02/web": {"allowance_mm": 2.5}}
     ship = ships.box_ship(deck_rate=0.15) | {"section_limits": limits}

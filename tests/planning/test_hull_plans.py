@@ -12,6 +12,7 @@ from wastage.planning.plan import plan
 SAGGING = {"sagging": tanker.box()["loads"]["sagging"]}
 
 
+@pytest.mark.long
 def test_renewing_what_is_found_agrees_with_brute_force():
     document = tanker.box(dependence={"model": "independent"}, loads=SAGGING)
     request = {

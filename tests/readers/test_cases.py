@@ -35,6 +35,7 @@ def test_a_missing_early_or_future_date_is_an_error_naming_the_row():
     assert "in the future" in messages[5]
 
 
+@pytest.mark.long
 def test_the_same_campaign_posted_twice_counts_once():
     structure, survey = plating(12), campaign({2010: [11.1, 11.1, 10.9]})
     found = review_campaign(structure, survey, Evidence(campaigns=[survey]))

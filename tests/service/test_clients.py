@@ -49,6 +49,7 @@ def test_schemas_have_their_own_titles_and_only_plain_defaults(document):
 
 
 @pytest.mark.parametrize("service", ["sqlite"], indirect=True)
+@pytest.mark.long
 def test_events_are_as_the_document_describes_them(api, receiver, document):
     api.post("/v1/webhooks", 201, json={"url": receiver.url, "events": list(document["webhooks"])})
     path = api.create(PLATES)

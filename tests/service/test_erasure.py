@@ -78,6 +78,7 @@ def test_erasing_leaves_only_the_audit_trail_and_spares_the_rest(idle_service, r
     assert not any(b"MV Secret" in file.read_bytes() for file in tmp_path.glob("wastage.db"))
 
 
+@pytest.mark.long
 def test_an_export_holds_all_of_the_tenants_data_and_nothing_else(service, api, receiver, monkeypatch):
     monkeypatch.setattr(export, "PAGE_ROWS", 1)
     secret = api.post("/v1/webhooks", 201, json={"url": receiver.url, "events": EVENTS}).json()["secret"]

@@ -25,6 +25,7 @@ from tests.tolerances import close_to
 WAIT = {"Prefer": "respond-async, wait=170"}
 
 
+@pytest.mark.long
 def test_the_stored_result_is_the_cores_and_names_its_inputs(api):
     path = api.create(MARGIN)
     campaign = api.post(f"{path}/campaigns", 201, json=OBSERVED).json()
@@ -65,6 +66,7 @@ def test_prefer_wait_holds_the_answer_until_the_job_ends_or_the_time_is_up(api):
     assert capped.headers["preference-applied"] == "wait=300"
 
 
+@pytest.mark.long
 def test_a_running_job_shows_progress_and_can_be_cancelled(api):
     job = api.queue(api.create(NEVER_FAILS), **ENDLESS)
     assert eventually(lambda: api.get(job).json()["progress"], "progress") < 1
@@ -133,6 +135,7 @@ def test_a_fit_on_too_few_ages_says_so(api):
     assert job["error"]["code"] == "invalid_input" and "ages" in job["error"]["message"]
 
 
+@pytest.mark.long
 def test_a_plan_is_a_job_like_an_analysis(api):
     path = api.create(PLATES)
     job = api.post(f"{path}/plans", 202, json=PLAN)

@@ -19,6 +19,7 @@ def names(api, **query):
     return sorted(each["name"] for each in api.items("/v1/structures", **query))
 
 
+@pytest.mark.long
 def test_updated_since_and_stale_find_what_has_changed(api):
     paths = {
         name: api.create({**MARGIN, "name": name})
@@ -47,6 +48,7 @@ def test_a_time_that_is_not_one_moment_is_refused(api, text):
     assert refusal["errors"][0]["pointer"] == "/updated_since"
 
 
+@pytest.mark.long
 def test_one_call_analyses_the_fleet_each_with_its_own_request(service, api):
     last, scheduled, new, archived = (api.create(MARGIN) for _ in range(4))
     service.client().create(MARGIN)

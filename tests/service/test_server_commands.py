@@ -142,6 +142,7 @@ def test_a_backup_of_a_live_database_restores_results_keys_and_the_queue(wastage
     live.backend.database.close()
 
 
+@pytest.mark.long
 def test_a_request_that_offers_http_2_keeps_its_body_and_endless_headers_are_cut_off(tmp_path):
     with new_database("sqlite", tmp_path) as url, Installation(tmp_path, url) as site:
         offer = {"Connection": "Upgrade, HTTP2-Settings", "Upgrade": "h2c", "HTTP2-Settings": ""}

@@ -77,6 +77,7 @@ def assert_others_are_served(service, api):
     pool.shutdown()
 
 
+@pytest.mark.long
 def test_a_crowd_of_analyses_parses_the_evidence_once_and_holds_no_connection(
     service, api, monkeypatch, holders
 ):

@@ -24,6 +24,7 @@ def fleet(api):
     return [(each["name"], each["standing"] and each["standing"]["code"]) for each in listed]
 
 
+@pytest.mark.long
 def test_a_scenario_leaves_the_standing_the_schedule_and_the_alarms_alone(service, api, receiver):
     path = api.create(ageing("Ship", 4))
     api.analyse(path, ages_years=[25], **TARGET)

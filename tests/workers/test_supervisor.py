@@ -68,6 +68,7 @@ def test_cancelling_ends_the_process(supervised, started):
     assert not psutil.pid_exists(started[0])
 
 
+@pytest.mark.long
 def test_one_warm_process_serves_job_after_job_beside_a_users_own_modules(
     supervised, started, tmp_path, monkeypatch
 ):

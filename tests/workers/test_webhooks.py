@@ -34,6 +34,7 @@ def settled(api, webhook, count=1):
     return eventually(deliveries, "the deliveries to end")
 
 
+@pytest.mark.long
 def test_events_arrive_signed(api, receiver):
     webhook, secret = subscribe(api, receiver.url)
     only_failures, _ = subscribe(api, f"{receiver.url}/failures", events=["analysis.failed"])

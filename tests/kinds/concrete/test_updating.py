@@ -96,6 +96,7 @@ def test_the_example_converges_and_its_map_is_no_longer_flat():
     assert len(set(shares)) > 50
 
 
+@pytest.mark.long
 def test_what_was_seen_in_a_cell_is_certain_there():
     place = {"x_m": 0.5, "y_m": 0.5}
     seen = [place | {"cracked": False, "age_years": 40}, place | {"cracked": True, "age_years": 40.1}]

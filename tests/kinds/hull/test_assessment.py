@@ -108,6 +108,7 @@ def test_the_curve_is_coherent_and_names_the_first_age_below_the_target():
     assert sum(result.prior.sensitivities.variables.values()) == pytest.approx(1)
 
 
+@pytest.mark.long
 def test_as_known_then_uses_each_survey_from_its_age_on():
     request = {"ages_years": [10, 15, 20], "seed": 1}
     stepwise = analyse(tanker.box(), {"campaigns": [SURVEY]}, request | {"as_known_then": True})
@@ -119,6 +120,7 @@ def test_as_known_then_uses_each_survey_from_its_age_on():
     )
 
 
+@pytest.mark.long
 def test_a_seed_gives_the_same_numbers_on_any_number_of_threads(monkeypatch):
     results = []
     for threads in ("1", "3"):
@@ -128,6 +130,7 @@ def test_a_seed_gives_the_same_numbers_on_any_number_of_threads(monkeypatch):
     assert results[0] == results[1]
 
 
+@pytest.mark.long
 def test_a_campaign_sent_twice_counts_once():
     once, twice = (
         analyse(tanker.box(), {"campaigns": [SURVEY] * copies}, {"ages_years": [25], "seed": 1})

@@ -91,6 +91,7 @@ def test_shifted_copies_and_tilted_chains_both_give_the_posteriors_tail(by_shift
     assert_agrees(analyse(two_rates(), {"campaigns": [READING]}, request).posterior.curve, is_gauged=True)
 
 
+@pytest.mark.long
 def test_a_weight_is_the_priors_density_over_the_mixtures(rng):
     field = field_of(
         tanker.box(corrosion={"deck": tanker.linear_law(cov=0.9), "bottom": tanker.linear_law()})

@@ -5,6 +5,7 @@ from wastage import analyse
 
 
 @pytest.mark.parametrize("model", tanker.DEPENDENCE)
+@pytest.mark.long
 def test_the_prior(model):
     result = analyse(
         tanker.document(),

@@ -125,6 +125,7 @@ def test_readings_of_one_day_go_to_independent_spots_in_turn(model):
     assert parts == [("C0", "g", 1), ("C0/spot-2", "g", 1), ("C0/spot-3", "g", 0)]
 
 
+@pytest.mark.long
 def test_many_surveyed_components_converge_alike_on_any_number_of_threads(monkeypatch):
     inputs = surveyed_hull(70, "independent", np.random.default_rng(1))
     results = []

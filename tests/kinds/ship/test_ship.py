@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -10,6 +12,7 @@ from wastage.core.progress import silent
 from wastage.kinds.base import Task
 from wastage.kinds.hull.estimation.estimator import ShiftedSampling
 from wastage.kinds.hull.estimation.girder import Girder
+from wastage.kinds.hull.estimation.shifts import find_shifts
 from wastage.matching import match_evidence
 from wastage.ship_report import ship_from_report
 
@@ -116,6 +119,7 @@ def test_the_chance_of_each_grade_is_that_of_the_rate():
     assert space.forecast[-1].median == close_to(RATE.median() * 10 / 2.4, 0.1)
 
 
+@pytest.mark.long
 def test_spaces_are_graded_by_their_readings_and_the_given_bands():
     rows = [*ships.frame_rows("Sound", 4, 0.6), *ships.frame_rows("Peak", 4, 1.8)]
     structure = ships.steel([*ships.tank("Sound", 4), *ships.tank("Peak", 4)])
@@ -162,7 +166,11 @@ def test_shifting_a_learnt_models_growth_leaves_pf_as_plain_draws_give_it():
     girder = Girder(ship.hull, task.posterior.field)
     capacity = girder.capacities_mnm(np.vstack(list(girder.draw(task.posterior, 512, rng))), np.array([30.0]))
     plain = girder.demand.failure_probabilities(capacity).ravel()
-    sampling = ShiftedSampling(girder, task.posterior, [30.0], rng)
+    # This case needs one shift. Another, twice as long, makes the weights those of a mixture of growths.
+    found = find_shifts(girder, task.posterior, [30.0], rng)
+    distances = np.vstack([found.distances, 2 * found.distances[1]])
+    shifts = replace(found, distances=distances, shares=np.append(0.8 * found.shares, 0.2))
+    sampling = ShiftedSampling(girder, task.posterior, [30.0], rng, shifts=shifts)
     assert sampling.samples._source._moved.size > 1
     (shifted,) = sampling.run(task.precision, silent, every_year=False)[0].modes
     assert shifted.pf == close_to(plain.mean(), 3 * np.hypot(shifted.cov, plain.std() / plain.mean() / 128))

@@ -23,6 +23,7 @@ def test_json_is_the_whole_result_and_nothing_else(folder):
     assert "margin.json" in (folder / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.long
 def test_the_default_output_opens_with_the_answer_and_ends_with_warnings_and_status():
     ran = run("analyse", "plates.json", "survey.csv@2015-01-01", "--target-beta", "1.3", "--ages", "20")
     first, second, *_ = ran.out.splitlines()
@@ -32,6 +33,7 @@ def test_the_default_output_opens_with_the_answer_and_ends_with_warnings_and_sta
         assert told in ran.out
 
 
+@pytest.mark.long
 def test_every_way_of_giving_the_inputs_gives_the_same_numbers(folder):
     (folder / "plates.yaml").write_text(yaml.safe_dump(PLATES))
     (folder / "request.json").write_text('{"seed": 9, "ages_years": [20]}')

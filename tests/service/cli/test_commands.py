@@ -72,6 +72,7 @@ def test_read_writes_a_flat_table_that_reads_back_and_holds_no_formula(folder):
     assert (folder / "safe.csv").read_text().splitlines()[1] == "'=1+1,5.0,9.0"
 
 
+@pytest.mark.long
 def test_compare_runs_the_four_models_and_each_can_be_repeated_alone():
     results = run("compare", "box.json", "--ages", "25", "--json").json
     assert list(results) == ["independent", "weak", "strong", "classical"]
@@ -117,6 +118,7 @@ def test_a_gauging_plan_lists_its_readings(folder):
         (["--target-beta", "1"], "latest_dates", "inspect by 201"),
     ],
 )
+@pytest.mark.long
 def test_the_options_imply_the_type_of_an_inspection_plan(folder, options, plan_type, advice):
     common = ("--assumption", "renew", "--ages", "0:25", "--seed", "1", "--report", "plan.html")
     headline, caveat, *_ = run("plan", "plates.json", *options, *common).out.splitlines()

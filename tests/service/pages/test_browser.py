@@ -114,6 +114,7 @@ def test_the_bar_follows_a_running_analysis_until_it_is_cancelled(browser, insta
     assert tab.complaints == []
 
 
+@pytest.mark.long
 def test_a_portal_embeds_a_report_without_a_key(browser, installation):
     api = installation.client("portal")
     job = api.queue(api.create(MARGIN))
