@@ -30,11 +30,11 @@ class Layout:
 
 def layout_of(grid: Grid, mapping: Columns | None) -> Layout:
     """With a mapping of its columns, a sheet is a table and never a form."""
-    forms = find_forms(grid) if mapping is None else []
+    gauged = gauged_headings(grid) if mapping is None else set()
+    forms = find_forms(grid, gauged)
     if not forms or (len(forms) == 1 and _has_more_spots(grid, forms[0])):
         return Layout(grid, [], find_tables(grid, mapping or Columns(), range(len(grid.rows))))
-    gauged, tables = gauged_headings(grid), []
-    gaps = [range(forms[0].header.start)]
+    gaps, tables = [range(forms[0].header.start)], []
     for form in forms:
         rows = ((index, grid.rows[index]) for index in form.rows)
         end = next((i for i, row in rows if not gauged.isdisjoint(row) and _is_header(row)), form.rows.stop)

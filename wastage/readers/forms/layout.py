@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from wastage.readers.files.cells import Grid, Row, text_of
+from wastage.readers.files.cells import Cell, Grid, Row, text_of
 from wastage.readers.forms.columns import (
     Column,
     column_groups,
@@ -24,7 +24,6 @@ from wastage.readers.forms.headers import (
     PLACES,
     block_title,
     block_titles,
-    gauged_headings,
     header_rows,
     is_gauged,
     names_gauged_column,
@@ -46,10 +45,9 @@ from wastage.readers.sheets.titles import is_standard_title, title_row, without_
 MAX_FORM_COLUMNS = 256
 
 
-def find_forms(grid: Grid) -> list[Form]:
-    """Each form header in the sheet, with the rows down to the next one."""
+def find_forms(grid: Grid, gauged: set[Cell]) -> list[Form]:
+    """Each form header round one of the sheet's `gauged_headings`, with the rows down to the next one."""
     forms: list[Form] = []
-    gauged = gauged_headings(grid)
     for index, row in enumerate(grid.rows if gauged else []):
         if gauged.isdisjoint(row) or (forms and index < forms[-1].rows.start):
             continue

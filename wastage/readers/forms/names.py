@@ -4,9 +4,10 @@ Nothing that changes between surveys enters a name: no row number, report number
 """
 
 import re
-from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import filterfalse
+from typing import NamedTuple
 
 from wastage.readers.sheets.clues import Clue, Fields, Item, Origin, shortened, tell_apart
 from wastage.readers.sheets.headings import english_words, words_of
@@ -52,6 +53,8 @@ class Labels:
     _member: str = ""
     _ordinal_suffix: str = ""
     _is_amidships: bool = False
+    _titles: dict[str, list[str]] = field(default_factory=dict)
+    """By section, until more titles are taken up."""
 
     def _open(self, layout: object, first_suffix: str) -> None:
         if layout != self._layout:
@@ -64,7 +67,7 @@ class Labels:
         if not self._coming.items() <= self.stated.items():
             self.stated |= self._coming
             self.group = self._member = ""
-        self._coming = {}
+        self._coming, self._titles = {}, {}
         for line in self._lines:
             if SPACE.search(words_of(line)) and line != self._lines[-1]:
                 self.stated["subspace"] = line
@@ -88,17 +91,28 @@ class Labels:
         """The labels of a row of data. A member that is left blank, or dittoed, is the one above."""
         if self._coming or self._lines:
             self._take_up()
-        member, *items = [tidy(text) for text in texts] or [""]
+        member, *items = map(tidy, texts or [""])
         if member and not _DITTO.fullmatch(member):
             self._member = self.position(member) or member
-        return [self._member, *(item for item in items if not is_missing(item))]
+        return [self._member, *filterfalse(is_missing, items)]
 
     def titles(self, section: str) -> list[str]:
         """All that stands before a row's own labels. Without titles, the sheet's name serves."""
-        titles = [self.stated[key] for key in _NAME_ORDER if self.stated.get(key)]
-        if not titles and not section.startswith("Fr."):
-            titles = [sheet_title(self.sheet)]
-        return [*titles, section, self.group]
+        if section not in self._titles:
+            titles = [self.stated[key] for key in _NAME_ORDER if self.stated.get(key)]
+            if not titles and not section.startswith("Fr."):
+                titles = [sheet_title(self.sheet)]
+            self._titles[section] = [*titles, section, self.group]
+        return self._titles[section]
+
+
+class _TitledPlace(NamedTuple):
+    """What the titles and headings in force say of the rows below them."""
+
+    space: str = ""
+    frame: str = ""
+    member: str = ""
+    """For rows that name none."""
 
 
 @dataclass
@@ -106,6 +120,9 @@ class Namer(Labels):
     """Also gives a row's place, and the clues that may have to tell it from the rows of other forms."""
 
     clues: dict[Clue, str] = field(default_factory=dict)
+    used_texts: list[str] = field(default_factory=list)
+    """The lines that went into the titles or the place of the rows now being read."""
+    _titled: _TitledPlace = field(default_factory=_TitledPlace)
     _space: str = ""
     _carried: list[str] = field(default_factory=list)
     _other_titles: dict[Clue, str] = field(default_factory=dict)
@@ -178,29 +195,30 @@ class Namer(Labels):
         # A tank that heads some rows goes on past the headings below it.
         if self._space:
             self.stated["subspace"] = "" if self._space == self.group else self._space
-
-    @property
-    def used_texts(self) -> list[str]:
-        """The lines that went into the titles or the place of the rows now being read."""
         joined = (self.stated.get(key, "") for key in ("title", "subspace"))
-        return [self._space, *(line for title in joined for line in title.split(" / "))]
+        self.used_texts = [self._space, *(line for title in joined for line in title.split(" / "))]
+        self._titled = self._titled_place()
 
-    def place(self, section: str, labels: list[str], is_plating: bool) -> Fields:
-        """Space, frame, member and item."""
+    def _titled_place(self) -> _TitledPlace:
         stated = self.stated
         titles = stated.get("title", "").split(" / ")
         spaces = filter(names_space, (*titles, stated.get("location", ""), sheet_title(self.sheet)))
         space = self._space or stated.get("space") or next(spaces, "")
-        near = (section, *labels, self.group, stated.get("frame", ""), stated.get("location", ""), *titles)
-        member = stated.get("member", "")
+        near = (self.group, stated.get("frame", ""), stated.get("location", ""), *titles)
+        others = (stated.get("strake", ""), self.group, *titles)
+        member = next((text for text in others if text != space and without_frame(text)), "")
+        return _TitledPlace(without_frame(space), next(filter(None, map(frame_in, near)), ""), member)
+
+    def place(self, section: str, labels: list[str], is_plating: bool) -> Fields:
+        """Space, frame, member and item."""
+        frame = next(filter(None, map(frame_in, (section, *labels))), self._titled.frame)
+        member = self.stated.get("member", "")
         if not member and not is_plating and _WORD.search(without_frame(labels[0])):
             member, labels = labels[0], labels[1:]
-        others = (stated.get("strake", ""), self.group, *titles)
-        member = member or next((text for text in others if text != space and without_frame(text)), "")
         found = {
-            "space": without_frame(space),
-            "frame": next(filter(None, map(frame_in, near)), ""),
-            "member": without_frame(member),
+            "space": self._titled.space,
+            "frame": frame,
+            "member": without_frame(member or self._titled.member),
             "item": " / ".join(filter(None, labels)),
         }
         return {name: shortened(text) for name, text in found.items() if text}
@@ -228,8 +246,10 @@ def assign_locations(harvest: Harvest) -> None:
     items = harvest.form_items
     for clue, named in tell_apart(items).items():
         harvest.used_texts.update(line for item in named for line in item.clues[clue].split(" / "))
-    names = _numbered(items, [(item.name, item.block) for item in items])
-    former_names = _numbered(items, [(item.former_name, item.former_block) for item in items])
+    present = [(item.name, item.block) for item in items]
+    former = [(item.former_name, item.former_block) for item in items]
+    names = list(_numbered(items, present))
+    former_names = names if former == present else _numbered(items, former)
     for item, name, former_name in zip(items, names, former_names, strict=True):
         for place, reading in item.readings:
             ending = f" / {place}" if place else ""
@@ -240,14 +260,17 @@ def assign_locations(harvest: Harvest) -> None:
 
 def _numbered(items: list[Item], names: list[tuple[str, str]]) -> Iterator[str]:
     """Rows that share a label are different steel: told apart by original thickness, then by their order."""
-    originals = defaultdict(set)
+    first_mm: dict[tuple[str, str], float] = {}
+    twins = set()
     for item, (name, block) in zip(items, names, strict=True):
-        originals[name.casefold(), block].add(item.original_mm)
-    seen: Counter[tuple[object, ...]] = Counter()
+        label = (name.casefold(), block)
+        if item.original_mm and first_mm.setdefault(label, item.original_mm) != item.original_mm:
+            twins.add(label)
+    seen: dict[tuple[object, ...], int] = {}
     for item, (name, block) in zip(items, names, strict=True):
-        has_twins = len(originals[name.casefold(), block] - {None}) > 1
+        has_twins = (name.casefold(), block) in twins
         name = shortened(name) + (f" [{item.original_mm:g} mm]" if item.original_mm and has_twins else "")
-        key = (name.casefold(), block, item.day, *(place for place, _ in item.readings))
-        seen[key] += 1
-        name += f" [{seen[key]}]" if seen[key] > 1 else ""
+        key = (name.casefold(), block, item.day, *[place for place, _ in item.readings])
+        seen[key] = number = seen.get(key, 0) + 1
+        name += f" [{number}]" if number > 1 else ""
         yield f"{name} / {block}" if block else name

@@ -75,6 +75,7 @@ class _FormReader:
         self.kind = _kind_of(self.grid, form)
         self.sources = form.sources
         self._gauged = [source.column for source in self.sources["thickness"]]
+        self._gauges = [gauge for block in form.blocks for gauge in block.gauges]
         self._originals = sorted({source.column for source in self.sources.get("original", [])})
         self._named = [source.column for source in self.sources["location"]]
         self._with_unit: dict[int, Source] = {}
@@ -164,10 +165,10 @@ class _FormReader:
 
     def _read_row(self, index: int, conditions: Conditions) -> None:
         texts = [text_of(self.grid.rows[index][column]) for column in self.form.labels]
-        labels, former_labels = self.namers.present.labels(texts), self.namers.former.labels(texts)
+        labels = self._with_frame(self.namers.present.labels(texts))
+        former_labels = self._with_frame(self.namers.former.labels(texts))
         self.cells.ledger.claim_in_table(index, self.cells.use)
-        gauges = (gauge for block in self.form.blocks for gauge in block.gauges)
-        readings = {gauge.source.column: self._reading(index, gauge) for gauge in gauges}
+        readings = {gauge.source.column: self._reading(index, gauge) for gauge in self._gauges}
 
         def gauged_near(column: int) -> Gauged:
             """A column between two blocks speaks of the one before it; the last may speak of them all."""
@@ -204,8 +205,9 @@ class _FormReader:
             original_mm = original_mm or stated.get("original_mm")
         if original_mm is None and not any(reading for _, reading in gauged):
             return
-        own = [tidy(text_of(row[column])) for column in block.labels]
-        labels, former_labels = ([*self._with_frame(each), *own] for each in (labels, former_labels))
+        if block.labels:
+            own = [tidy(text_of(row[column])) for column in block.labels]
+            labels, former_labels = labels + own, former_labels + own
         section, end = (block.title, "") if block.is_section else ("", block.title)
         former_section, former_end = (
             (block.former_title, "") if block.was_section else ("", block.former_title)
@@ -215,7 +217,9 @@ class _FormReader:
         harvest.used_texts.update(titles, namer.used_texts)
         for side, reading in gauged:
             if reading:
-                reading.update(place, **({"side": side[-1]} if side[-1:] in ("P", "S", "C") else {}))
+                reading |= place
+                if side.endswith(("P", "S", "C")):
+                    reading["side"] = side[-1]
         item = Item(_joined(*titles, *labels), gauged, self.cells.use, namer.clues, end)
         item.former_name, item.former_block = (
             _joined(*former.titles(former_section), *former_labels),
@@ -232,8 +236,8 @@ class _FormReader:
         return self.cells.particulars(index, self._particular_sources[column], None, gauged_mm)
 
     def _describe(self, reading: Fields, index: int, column: int) -> Fields:
-        reading.update(self._particulars(index, column, reading.get("thickness_mm")))
-        reading.update(self.cells.cell_of(index, column))
+        reading |= self._particulars(index, column, reading.get("thickness_mm"))
+        self.cells.note_cell(reading, index, column)
         if date := self.form.date:
             reading["date"] = self.cells.date(self.grid.rows[index][date.column], index, date.column)
         return reading

@@ -65,6 +65,8 @@ class Item:
 
 def tell_apart(items: list[Item]) -> dict[Clue, list[Item]]:
     """Add to the items' names the clues that they need. Returns the items that took each clue."""
+    if all(item.clues == items[0].clues for item in items):
+        return {}
     groups = _sharing((item, (item.name.casefold(), item.block)) for item in items)
     clues = dict.fromkeys(clue for group in groups for item in group for clue in item.clues)
     tables: dict[Clue, set[ColumnUse]] = {}

@@ -208,12 +208,12 @@ def side_in(text: str) -> str:
 
 def is_total(cell: Cell) -> bool:
     """Whether a label marks a row of sums or statistics."""
-    return (
-        isinstance(cell, str) and bool(_TOTAL.search(cell)) and bool(_TOTAL_LABEL.fullmatch(words_of(cell)))
+    return isinstance(cell, str) and bool(
+        _TOTAL.search(cell.lower()) and _TOTAL_LABEL.fullmatch(words_of(cell))
     )
 
 
-_TOTAL = re.compile(r"total|sum|av[eg]|mean|median|min|max|count|gesamt|итого|合计|合計", re.IGNORECASE)
+_TOTAL = re.compile(r"total|sum|av[eg]|mean|median|min|max|count|gesamt|итого|合计|合計")
 _TOTAL_LABEL = re.compile(
     r"(?:.* )?(?:sub)?totals?(?: .*)?|(?:(?:overall|section|grand) )?"
     r"(?:sum|summe|average|avg|mean|median|min|minimum|max|maximum|count|gesamt|итого|合计|合計)"

@@ -269,9 +269,10 @@ class TableCells:
             self.remark("date_assumed", row, column, f"{quoted(cell)} is {date}, as {ASSUMPTIONS[assumed]}")
         return date
 
-    def cell_of(self, row: int, column: int) -> Fields:
-        sheet, number = self.grid.place(row)
-        return {"sheet": sheet, "row": number, "column": column + 1}
+    def note_cell(self, reading: Fields, row: int, column: int) -> None:
+        """Say in a reading where it stands."""
+        reading["sheet"], reading["row"] = self.grid.place(row)
+        reading["column"] = column + 1
 
     def particulars(
         self, row: int, sources: dict[str, Source], unit: str | None = None, gauged_mm: float | None = None

@@ -61,6 +61,8 @@ REPORT = "report"
 @lru_cache(maxsize=4096)
 def tidy(text: str) -> str:
     """Single spaces, one way to write a range of frames, and no dotted line to write on."""
+    if text.isalnum():
+        return text
     if text.endswith(".0") and text[:-2].isdecimal():
         return text[:-2]
     text = re.sub(r"(?<=\d) ?[~–—-] ?(?=\d)", "-", " ".join(text.split()))

@@ -3,7 +3,7 @@
 from statistics import fmean, median
 
 from wastage.readers.files.cells import quoted
-from wastage.readers.sheets.clues import Fields
+from wastage.readers.sheets.condition import Gauged
 from wastage.readers.sheets.numbers import MM_PER_UNIT, looks_numeric
 from wastage.readers.sheets.reading import ROUNDING_MM, TableCells
 from wastage.readers.tables.columns import losses_among
@@ -22,12 +22,12 @@ class RowChecks:
         for column in (*table.derived, *(heading.column for heading in self._headings)):
             roles[column] = "derived"
 
-    def check(self, index: int, readings: list[Fields], unit: str | None) -> None:
-        if not self._headings or not readings:
+    def check(self, index: int, readings: Gauged, unit: str | None) -> None:
+        if not self._headings:
             return
-        gauged = [reading["thickness_mm"] for reading in readings]
+        gauged = [reading["thickness_mm"] for _, reading in readings]
         gauged += [fmean(gauged), median(gauged)]
-        original_mm = readings[0].get("original_mm")
+        original_mm = readings[0][1].get("original_mm")
         for heading in self._headings:
             cell, is_loss = self._cells.grid.rows[index][heading.column], heading in self._losses
             if not looks_numeric(cell) or (is_loss and not original_mm):

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import takewhile
 
 from wastage.core.evidence import HOLE_MM
@@ -36,7 +36,7 @@ _FOOTNOTE_ROWS = 10
 _YEARS_PER_UNIT = {"months": 1 / 12, "month": 1 / 12, "days": 1 / DAYS_PER_YEAR, "weeks": 7 / DAYS_PER_YEAR}
 # How exports keep a name as text: ="0012", or an apostrophe before what could be a formula.
 _GUARDED_TEXT = re.compile(r"=\"(.*)\"|'([-=+@].*)")
-_DITTO = ('"', "''", "〃", "”", "ditto")
+_AS_ABOVE = frozenset(("", '"', "''", "〃", "”", "ditto"))
 
 
 def read_table(ledger: Ledger, table: Table, harvest: Harvest, dates: Dates, titles: Titles) -> TableDraft:
@@ -76,6 +76,7 @@ class _TableReader:
             self.cells.refuse(header, column, fault)
         for code, heading in table.remarks:
             self.cells.remark(code, header, heading.column, quoted(heading.text))
+        self._sides = [heading.side for heading in table.chosen["thickness"]]
         self._last_row: int | None = None
         # Of the first column of readings, since the last row of totals.
         self._sum, self._summed_rows = 0.0, 0
@@ -91,7 +92,7 @@ class _TableReader:
         self._places = PlaceColumns(table, cells.use, sample)
         self._checks = RowChecks(table, cells, gauged[0].unit)
         others = [column for column in range(len(grid.rows[0])) if column not in cells.use.roles]
-        self._conditions = Conditions(cells, others, gauged[0].unit)
+        self._conditions = Conditions(cells, others, gauged[0].unit) if others else None
         shared = {s.column for role, group in self.sources.items() if role != "thickness" for s in group}
         fill_merged(grid, shared | self._places.columns, table.rows)
         self._times = [
@@ -100,10 +101,10 @@ class _TableReader:
         self._errors = self._errors_by_survey()
         roles = [role for role in LENGTH_ROLES[1:] if role != "error" or not self._errors]
         self._particulars = {role: self.single[role] for role in roles if role in self.single}
-        fields = FieldCheck(grid, table)
+        fields, columns = FieldCheck(grid, table), [source.column for source in gauged]
         for index in table.rows:
             row = grid.rows[index]
-            has_value = any(looks_numeric(row[source.column]) for source in gauged)
+            has_value = any(map(looks_numeric, map(row.__getitem__, columns)))
             if index in grid.outside_rows or (not has_value and self._is_title(row)):
                 self._note_title(index, is_above_table=False)
             elif fault := fields.fault(index):
@@ -168,37 +169,40 @@ class _TableReader:
         self.ledger.claim_in_table(index, cells.use)
         name = self._location(None, row) if self._continue_names(index, row) else former_name
         unit, faults = self._unit(index, row), len(self.harvest.problems)
-        readings = [self._reading(index, place, unit) for place in range(len(gauged))]
-        sides = [heading.side for heading in self.table.chosen["thickness"]]
-
-        def add_hole(reading: Fields) -> None:
-            place = next(place for place, each in enumerate(readings) if each is reading)
-            self.harvest.add_hole(self._describe(reading, index, place, unit))
-
-        self._conditions.apply(index, lambda _: _latest(list(zip(sides, readings, strict=True))), add_hole)
+        readings = [(side, self._reading(index, place, unit)) for place, side in enumerate(self._sides)]
+        if self._conditions:
+            self._conditions.apply(
+                index, lambda _: _latest(readings), partial(self._add_hole, index, readings, unit)
+            )
         clues, place = self._places.read(row)
         self._last_row = index
-        if not (found := [(side, reading) for side, reading in zip(sides, readings, strict=True) if reading]):
+        if not (found := [each for each in readings if each[1]]):
             if len(self.harvest.problems) == faults:
                 cells.remark("no_thickness", index, None, quoted(name) if name else "")
             return
         self._check_location(index, name)
-        self._checks.check(index, [reading for _, reading in found], unit)
+        self._checks.check(index, found, unit)
         self._sum += cells.numbers.rough(row[gauged[0].column])
         self._summed_rows += 1
         titled_clues, titled_place = self.titles.current(self.harvest)
         for side, reading in found:
-            reading.update(titled_place, **place)
-            reading.update({"side": side} if side else {})
+            reading |= titled_place
+            reading |= place
+            if side:
+                reading["side"] = side
         clues = titled_clues | clues if clues else titled_clues
         self.harvest.table_items.append(Item(name, found, cells.use, clues, former_name=former_name))
 
+    def _add_hole(self, index: int, readings: Gauged, unit: str | None, reading: Fields) -> None:
+        place = next(place for place, (_, each) in enumerate(readings) if each is reading)
+        self.harvest.add_hole(self._describe(reading, index, place, unit))
+
     def _continue_names(self, index: int, row: Row) -> bool:
         """Fill in, from the row above, the names that a row leaves out. Without any, it is the same steel."""
-        columns = [source.column for source in self.sources["location"]]
-        blank = list(takewhile(lambda column: row[column] == "" or row[column] in _DITTO, columns))
-        if not blank or self._last_row is None:
+        if row[self.single["location"].column] not in _AS_ABOVE or self._last_row is None:
             return False
+        columns = [source.column for source in self.sources["location"]]
+        blank = list(takewhile(lambda column: row[column] in _AS_ABOVE, columns))
         above = self.grid.rows[self._last_row]
         if len(blank) == len(columns):
             original = self.single.get("original")
@@ -268,9 +272,10 @@ class _TableReader:
 
     def _describe(self, reading: Fields, index: int, place: int, unit: str | None) -> Fields:
         cells, column = self.cells, self.sources["thickness"][place].column
-        reading.update(cells.particulars(index, self._particulars, unit, reading.get("thickness_mm")))
-        reading.update(cells.cell_of(index, column))
-        reading.update(self._times[place] if self._times else self._time_in_row(index, column))
+        if self._particulars:
+            reading |= cells.particulars(index, self._particulars, unit, reading.get("thickness_mm"))
+        cells.note_cell(reading, index, column)
+        reading |= self._times[place] if self._times else self._time_in_row(index, column)
         if self._errors and (error := self._errors[place]):
             reading["error_std_mm"] = cells.length_mm(index, error, "error", unit)
         return reading
@@ -299,7 +304,7 @@ class _TableReader:
 
     def _check_location(self, index: int, location: str) -> None:
         column = self.single["location"].column
-        if not location or location in _DITTO:
+        if location in _AS_ABOVE:
             self.cells.refuse(index, column, "this reading has no location; name it on every row")
         elif len(location) > MAX_LOCATION_CHARACTERS:
             self.cells.refuse(index, column, f"a location has at most {MAX_LOCATION_CHARACTERS} characters")
