@@ -8,6 +8,7 @@ import datetime as dt
 import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from sqlalchemy import Connection, Table, delete, select, text, update
@@ -74,14 +75,17 @@ def _rows_of_part(part: Json) -> Iterator[tuple[Any, ...]]:
 def rows_of_campaign(campaign: Json, built: dt.date | None, excluded: Collection[int] = ()) -> Rows:
     """`campaign` has no nulls. A reading takes the campaign's time and error where it has none of its own."""
     rows: Rows = []
+    age_on = cache(lambda date: _age_on(dt.date.fromisoformat(date), built))
+    campaign_error_mm = campaign.get("error_std_mm")
     for index, reading in enumerate(campaign.get("readings", ())):
         timed = reading if "date" in reading or "age_years" in reading else campaign
         date = timed.get("date")
-        age_years = _age_on(dt.date.fromisoformat(date), built) if date else timed.get("age_years")
-        error_std_mm = reading.get("error_std_mm", campaign.get("error_std_mm"))
+        age_years = age_on(date) if date else timed.get("age_years")
+        error_std_mm = reading.get("error_std_mm", campaign_error_mm)
         measured = (index, reading["location"], date, age_years, reading["thickness_mm"], error_std_mm)
         stated = map(reading.get, ("original_mm", "pit_depth_mm", "space", "member"))
-        rows.append((*measured, *stated, bool(reading.get("holed")), index in excluded))
+        # Both databases take 0 and 1 for a flag, and SQLite's driver binds them much faster.
+        rows.append((*measured, *stated, int(reading.get("holed", 0)), int(index in excluded)))
     return rows
 
 
@@ -91,18 +95,20 @@ def _age_on(date: dt.date, built: dt.date | None) -> float | None:
 
 def insert_rows(connection: Connection, table: Table, columns: Sequence[str], rows: Rows, **ids: str) -> None:
     """Every row also gets `ids`. The ORM would take several times as long over a survey of a whole ship."""
-    names = ", ".join([*ids, *columns])
     for start in range(0, len(rows), BATCH_ROWS):
-        batch = rows[start : start + BATCH_ROWS]
+        by_column = zip(columns, zip(*rows[start : start + BATCH_ROWS], strict=True), strict=True)
+        # Most optional columns are empty throughout, and a null costs more to send than a number.
+        filled = {name: values for name, values in by_column if values.count(None) < len(values)}
+        batch, names = list(zip(*filled.values(), strict=True)), ", ".join([*ids, *filled])
         if connection.dialect.name == "sqlite":
-            marks = ", ".join("?" * (len(ids) + len(columns)))
+            marks = ", ".join("?" * (len(ids) + len(filled)))
             statement = f"INSERT INTO {table.name} ({names}) VALUES ({marks})"
             connection.exec_driver_sql(statement, [(*ids.values(), *row) for row in batch])
             continue
         # One plain statement. A process frozen in the middle of a COPY would not count as silent.
         cells = (
             f"CAST(cells ->> {place} AS {table.c[name].type.compile(connection.dialect)})"
-            for place, name in enumerate(columns)
+            for place, name in enumerate(filled)
         )
         values = ", ".join([*(f":{name}" for name in ids), *cells])
         source = "jsonb_array_elements(CAST(:batch AS jsonb)) AS cells"

@@ -11,7 +11,7 @@ from wastage.core.structure import BaseStructure
 from wastage.core.timeline import problem_at
 from wastage.kinds.registry import KINDS
 from wastage.steel.former_names import with_known_locations
-from wastage.steel.parts import StructureOfParts, location_key
+from wastage.steel.parts import StructureOfParts
 
 # A whole report that a section does not hold has some dozens of members; more would bury the count.
 _LISTED_GROUPS = 40
@@ -71,8 +71,8 @@ def match_evidence(structure: BaseStructure, evidence: Evidence) -> tuple[Eviden
 
 
 def _unknown(structure: StructureOfParts, readings: list[Reading]) -> dict[int, None]:
-    known = structure.part_index
-    return {index: None for index, each in enumerate(readings) if location_key(each.location) not in known}
+    unknown = structure.unknown_among(each.location for each in readings)
+    return {index: None for index, each in enumerate(readings) if each.location in unknown} if unknown else {}
 
 
 def _by_sheet_and_member(lead: str, readings: list[Reading]) -> Notice:

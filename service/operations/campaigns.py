@@ -1,13 +1,13 @@
 """Campaigns: reading, checking and storing them, and excluding single readings."""
 
 import hashlib
-import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import Any, Literal
 
+from pydantic_core import from_json
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
@@ -41,6 +41,7 @@ from wastage.intake import CampaignReview, review_campaign
 from wastage.kinds.registry import Structure
 from wastage.matching import match_campaign
 from wastage.next_survey import VersionProposal
+from wastage.numerics.garbage_collection import collector_paused
 from wastage.readers.reader import ReadOptions, SurveyFile, read_survey
 from wastage.review.duplicates import without_duplicates
 
@@ -178,31 +179,44 @@ def review(structure: Structure, submission: Submission, earlier: Evidence) -> C
     return found.model_copy(update={"warnings": list(dict.fromkeys([*submission.warnings, *found.warnings]))})
 
 
+@collector_paused()
 def prepare(structure: Structure, submission: Submission, earlier: Evidence) -> Prepared:
     campaign, upload = submission.campaign, submission.upload
     found = review(structure, submission, earlier)
-    # Each campaign may be within a kind's limits, and all of them together not.
-    try:
-        structure.check(
-            earlier.model_copy(update={"campaigns": [campaign, *earlier.campaigns]}), AnalysisRequest()
-        )
-    except InputError as error:
-        raise seen_from("/campaigns/0", error) from None
+    if earlier.campaigns or earlier.renewals:
+        _check_together(structure, campaign, earlier)
     contents = {
         "document_id": campaign.model_dump_json(exclude_none=True).encode(),
         "review_id": found.model_dump_json().encode(),
         **({"file_id": upload.content} if upload else {}),
     }
-    nameless = campaign.model_dump_json(exclude_none=True, exclude={"name"})
     columns = {
-        "sha256": hashlib.sha256(nameless.encode()).hexdigest(),
+        "sha256": hashlib.sha256(_without_name(campaign, contents["document_id"])).hexdigest(),
         "filename": upload.filename if upload else None,
         **_outline(structure, campaign),
     }
     packed = {column: blobs.pack(content) for column, content in contents.items()}
     return Prepared(
-        found, columns, packed, rows_of_campaign(json.loads(contents["document_id"]), structure.built)
+        found, columns, packed, rows_of_campaign(from_json(contents["document_id"]), structure.built)
     )
+
+
+def _without_name(campaign: Campaign, document: bytes) -> bytes:
+    """The same survey under another name is a duplicate. Cutting the name out saves a second encoding.
+
+    A name comes before the readings, and no quotation mark inside a text stands unescaped.
+    """
+    field = campaign.model_dump_json(include={"name"}, exclude_none=True)[1:-1]
+    return document.replace(f"{field},".encode(), b"", 1) if field else document
+
+
+def _check_together(structure: Structure, campaign: Campaign, earlier: Evidence) -> None:
+    """Each campaign may be within a kind's limits, and all of them together not."""
+    evidence = earlier.model_copy(update={"campaigns": [campaign, *earlier.campaigns]})
+    try:
+        structure.check(evidence, AnalysisRequest())
+    except InputError as error:
+        raise seen_from("/campaigns/0", error) from None
 
 
 def store_campaign(session: Session, caller: Caller, structure: StructureRow, prepared: Prepared) -> Receipt:

@@ -45,7 +45,11 @@ _NEWEST_DOCUMENT = packed_document(StructureRow.id, StructureRow.version).scalar
 
 
 def create_structure(session: Session, caller: Caller, document: Any) -> StructureRow:
-    return store_structure(session, caller, parse_structure(document), document)
+    structure, size_bytes = parse_structure(document), len(_encoded(document))
+    row = store_structure(session, caller, structure, document)
+    # A survey or an analysis follows at once. Should this call fail, nothing else ever has this id.
+    PARSED_INPUTS.get((row.id, row.version), lambda: (structure, size_bytes))
+    return row
 
 
 def store_structure(session: Session, caller: Caller, structure: Structure, document: Any) -> StructureRow:
@@ -125,12 +129,19 @@ def load_inputs(session: Session, row: StructureRow) -> tuple[Inputs, Structure,
     """What an analysis queued now would use. The models are shared with other calls."""
     inputs = current_inputs(session, row)
 
-    def parsed() -> tuple[tuple[Structure, Evidence], int]:
+    version, key = (inputs.structure_id, inputs.structure_version), inputs.model_dump_json()
+
+    def structure() -> tuple[Structure, int]:
+        document = fetch_structure_document(session, *version)
+        return parse_structure(json.loads(document)), len(document)
+
+    def evidence() -> tuple[Evidence, int]:
         documents = fetch_documents(session, inputs)
-        return (documents.parse_structure(), documents.parse_evidence()), documents.size_bytes
+        return documents.parse_evidence(), len(key) + documents.evidence_bytes
 
     before_slow_work(session)
-    return inputs, *PARSED_INPUTS.get(inputs.model_dump_json(), parsed)
+    # Kept apart, since the structure outlasts many changes to its evidence.
+    return inputs, PARSED_INPUTS.get(version, structure), PARSED_INPUTS.get(key, evidence)
 
 
 def list_versions(session: Session, row: StructureRow, paging: Paging) -> Page[StructureVersion]:
@@ -254,7 +265,11 @@ def document_of(structure: Structure) -> dict[str, Any]:
 
 
 def pack_document(document: Any) -> bytes:
-    return blobs.pack(json.dumps(document, separators=(",", ":")).encode())
+    return blobs.pack(_encoded(document))
+
+
+def _encoded(document: Any) -> bytes:
+    return json.dumps(document, separators=(",", ":")).encode()
 
 
 def _describe(row: StructureRow, structure: Structure) -> None:

@@ -1,10 +1,14 @@
 import csv
+import hashlib
 import io
 import json
 
 import pytest
 
+from service.operations.campaigns import Submission, prepare
 from tests.service.clients import MARGIN, OBSERVED, PLATES, SURVEY, SURVEY_CSV, numbers_of
+from wastage import parse_structure
+from wastage.core.evidence import Campaign, Evidence
 from wastage.examples import example_folder
 
 OPTIONS = {"date": "2015-01-01", "error_std_mm": "0.2"}
@@ -79,6 +83,14 @@ def test_a_campaign_sent_twice_is_stored_once(api):
     again = api.post(f"{path}/campaigns", 200, json={**OBSERVED, "name": "again"}).json()
     assert again["id"] == first["id"] and again["warnings"][0]["code"] == "duplicate_campaign"
     assert api.get(f"{path}/reliability").json()["stale"] is False
+
+
+@pytest.mark.parametrize("name", [None, "Plain", 'Quoted "name":"x", é\\'])
+def test_a_campaign_has_the_digest_that_earlier_releases_stored(name):
+    campaign = Campaign.model_validate({**SURVEY, "name": name})
+    nameless = campaign.model_dump_json(exclude_none=True, exclude={"name"}).encode()
+    prepared = prepare(parse_structure(PLATES), Submission(campaign), Evidence())
+    assert prepared.columns["sha256"] == hashlib.sha256(nameless).hexdigest()
 
 
 def test_an_excluded_reading_leaves_the_analysis_and_stays_on_record(api, plates):

@@ -15,6 +15,8 @@ def with_known_locations(structure: StructureOfParts, campaign: Campaign) -> tup
     for what a report of that tank alone calls `1`.
     """
     known, readings = structure.part_index, campaign.readings
+    if not any(each.former_location or each.space or each.holed for each in readings):
+        return campaign, []
     renamed = [(each.location, each.former_location) for each in readings if each.former_location]
     # A numbered name such as `Web [2]` may be other steel under the two rules, so the whole report decides.
     present, former = (sum(location_key(pair[side]) in known for pair in renamed) for side in (0, 1))

@@ -98,9 +98,10 @@ def _unmatched_problems(
 
 
 def gaugings_of(structure: StructureOfParts, evidence: Evidence) -> Gaugings:
+    known = structure.part_index
     rows = [
         (
-            structure.part_index[location_key(reading.location)],
+            known[location_key(reading.location)],
             number,
             age_years,
             reading.thickness_mm,

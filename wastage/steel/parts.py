@@ -40,14 +40,17 @@ class Limit(InputModel):
     def fault_for(self, thickness_mm: float) -> str | None:
         """Why the limit makes no sense for this design thickness, if it does not."""
         minima = self._minima_mm(thickness_mm)
+        strictest_mm = max(minima.values())
+        if strictest_mm - min(minima.values()) > LIMIT_AGREEMENT_MM:
+            fault = "disagree"
+        elif not 0 < strictest_mm <= thickness_mm:
+            fault = f"must leave a minimum above 0 and not above the thickness of {thickness_mm:g} mm"
+        else:
+            return None
         stated = " and ".join(
             f"{name} {getattr(self, name):g} (a minimum of {value:g} mm)" for name, value in minima.items()
         )
-        if max(minima.values()) - min(minima.values()) > LIMIT_AGREEMENT_MM:
-            return f"{stated} disagree"
-        if not 0 < self.minimum_for(thickness_mm) <= thickness_mm:
-            return f"{stated} must leave a minimum above 0 and not above the thickness of {thickness_mm:g} mm"
-        return None
+        return f"{stated} {fault}"
 
     def _minima_mm(self, thickness_mm: float) -> dict[str, float]:
         minima = {
@@ -104,6 +107,11 @@ class StructureOfParts(BaseStructure):
             for index, part in enumerate(self.parts)
             for name in (part.location, *part.aliases)
         }
+
+    def unknown_among(self, locations: Iterable[str]) -> set[str]:
+        """Those that name no part."""
+        known = self.part_index
+        return {location for location in set(locations) if location_key(location) not in known}
 
     @model_validator(mode="after")
     def _check_parts(self) -> Self:
