@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from wastage.core.evidence import Renewal as Renewal
     from wastage.core.request import AnalysisRequest as AnalysisRequest
     from wastage.corrosion.fitting.fit import fit as fit
+    from wastage.corrosion.fitting.fit import fit_request_from_table as fit_request_from_table
     from wastage.corrosion.fitting.fit import read_loss_table as read_loss_table
     from wastage.corrosion.fitting.request import FitRequest as FitRequest
     from wastage.from_report import report_assumptions as report_assumptions
@@ -42,7 +43,7 @@ _MODULES = {
     "core.errors": ["AnalysisError", "InputError"],
     "core.evidence": ["Campaign", "Evidence", "Renewal"],
     "core.request": ["AnalysisRequest"],
-    "corrosion.fitting.fit": ["fit", "read_loss_table"],
+    "corrosion.fitting.fit": ["fit", "fit_request_from_table", "read_loss_table"],
     "corrosion.fitting.request": ["FitRequest"],
     "from_report": ["report_assumptions", "structure_from_report"],
     "intake": ["review_campaign"],

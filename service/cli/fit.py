@@ -37,7 +37,7 @@ def fit(
             document = files.decode_document(table, table.read_bytes())
             given = document if isinstance(document, dict) else {"readings": document}
         else:
-            given = {"readings": fitting.read_loss_table(table.read_bytes(), table.name)}
+            given = fitting.fit_request_from_table(table.read_bytes(), table.name)
     with files.about(f"{table} with its options" if options else table), progress_bar("Fitting") as progress:
         fitted = fitting.fit(parse(FitRequest, given | options), progress)
     if as_json:

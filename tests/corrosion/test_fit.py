@@ -8,7 +8,7 @@ from scipy import optimize
 from tests.kinds.plating.helpers import one_plate, run
 from validation.fitting import TREND, fitted_and_true, request_for, simulated_readings
 from wastage import InputError
-from wastage.corrosion.fitting.fit import fit, read_loss_table
+from wastage.corrosion.fitting.fit import fit, fit_request_from_table, read_loss_table
 from wastage.corrosion.fitting.request import FitRequest
 from wastage.corrosion.fitting.residuals import Residuals, covariance_mm2, spectral_density
 from wastage.corrosion.fitting.yearly_means import by_year
@@ -128,6 +128,29 @@ def test_spectrum_and_covariance_are_a_fourier_pair():
 def test_tables_as_people_write_them(text):
     readings = read_loss_table(text.encode("utf-16"), "fleet.csv")
     assert [(reading.age_years, reading.loss_mm) for reading in readings] == [(12, 0.254), (13.5, 0)]
+
+
+def test_what_a_table_holds_beside_its_readings_is_named():
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    book.active.title = "Cover"
+    book.active.append(["Fleet study"])
+    sheet = book.create_sheet("Data")
+    readings = [
+        ["A", age, round(0.05 * age + scatter, 2)] for age in range(5, 21) for scatter in (-0.1, 0, 0.1)
+    ]
+    for row in (["Z", 3, 0.1], ["Ship", "Age", "Loss"], ["B", 4, None], [], *readings, ["Mean", None, 0.6]):
+        sheet.append(row)
+    hidden = book.create_sheet("Old")
+    hidden.append(["Age", "Loss"])
+    hidden.sheet_state = "hidden"
+    book.save(content)
+
+    fitted = fit(FitRequest(**fit_request_from_table(content.getvalue()), model="linear"))
+    said = " ".join(each.message for each in fitted.warnings if each.code == "table_not_all_used")
+    assert fitted.reading_count == len(readings)
+    for words in ("'Cover' has no headings", "'Old' is hidden", "row 1.", "row 3.", "row 53.", "'Ship'"):
+        assert words in said
+    assert "left_out" not in fit_request_from_table(b"age,loss\n1,0.1\n\n2,0.2\n")
 
 
 def test_a_workbook_with_a_cover_sheet():

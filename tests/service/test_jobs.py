@@ -128,6 +128,8 @@ def test_a_fit_takes_json_or_a_table(api):
     from_table = api.post("/v1/fits?model=linear&seed=2", 202, content=table).json()
     assert from_table["reused_from"] == from_json.json()["id"]
     api.get(f"/v1/analyses/{from_table['id']}", 404)
+    with_gap = api.post("/v1/fits?model=linear", 202, content=table + "12,\n")
+    assert "without a loss" in api.result(with_gap.headers["location"])["warnings"][-1]["message"]
 
 
 def test_a_fit_on_too_few_ages_says_so(api):

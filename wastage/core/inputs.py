@@ -20,6 +20,7 @@ from wastage.core.errors import InputError, Problem, did_you_mean, pointer
 
 DAYS_PER_YEAR = 365.25
 MAX_AGE_YEARS = 500.0
+MAX_TEXT = 2000
 
 Parsed = TypeVar("Parsed")
 
@@ -42,7 +43,7 @@ Name = Annotated[
     Field(min_length=1, max_length=300, pattern=r"^[^\x00-\x1f\x7f]*$"),
     BeforeValidator(_whole_number_as_text, json_schema_input_type=str | int),
 ]
-Text = Annotated[str, Field(max_length=2000, pattern=r"^[^\x00]*$")]
+Text = Annotated[str, Field(max_length=MAX_TEXT, pattern=r"^[^\x00]*$")]
 Day = Annotated[dt.date, BeforeValidator(_iso_date)]
 AgeYears = Annotated[float, Field(ge=0, le=MAX_AGE_YEARS)]
 Positive = Annotated[float, Field(gt=0, le=1e100)]

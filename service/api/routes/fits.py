@@ -9,13 +9,13 @@ from service.api.plumbing.openapi import FILENAME, PREFER, documented, text_para
 from service.api.routes.jobs import ENDED, JobView, add_job_routes, submit
 from service.operations import jobs
 from wastage.core.errors import InputError
-from wastage.corrosion.fitting.fit import read_loss_table
+from wastage.corrosion.fitting.fit import fit_request_from_table
 from wastage.corrosion.fitting.records import Fit
 from wastage.corrosion.fitting.request import FitRequest
 
 router = APIRouter(tags=["Fits"])
 
-_OPTIONS = [item for item in text_parameters(FitRequest) if item["name"] != "readings"]
+_OPTIONS = [item for item in text_parameters(FitRequest) if item["name"] not in ("readings", "left_out")]
 
 
 @router.post(
@@ -42,4 +42,4 @@ def _request(call: Call) -> Any:
     if options.get("seed", "").isdecimal():
         options["seed"] = int(options["seed"][:20])
     upload = call.upload()
-    return {**options, "readings": read_loss_table(upload.content, upload.filename)}
+    return options | fit_request_from_table(upload.content, upload.filename)

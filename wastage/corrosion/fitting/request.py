@@ -1,12 +1,13 @@
 """What to fit, and how."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from wastage.core.errors import InputError
 from wastage.core.evidence import MAX_READINGS
-from wastage.core.inputs import AgeYears, InputModel, Name
+from wastage.core.inputs import AgeYears, InputModel, Name, Text
+from wastage.core.records import omitted_if_none
 from wastage.core.request import MAX_SEED
 
 
@@ -32,6 +33,8 @@ class FitRequest(InputModel):
     """In the group returned: exponential about the fitted life as in the paper, or that life itself."""
     seed: int = Field(0, ge=0, le=MAX_SEED)
     """Of the sampling behind the intervals. The values of trend and scatter do not depend on it."""
+    left_out: Annotated[list[Text], Field(max_length=20)] | None = omitted_if_none()
+    """What the reader of a table did not use. The result repeats each as a warning."""
 
     @model_validator(mode="after")
     def _check_options(self) -> Self:

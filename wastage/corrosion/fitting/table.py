@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from wastage.core.errors import MAX_PROBLEMS, InputError, Problem
 from wastage.core.evidence import MAX_READINGS
-from wastage.core.inputs import MAX_AGE_YEARS, printable
+from wastage.core.inputs import MAX_AGE_YEARS, MAX_TEXT, printable
+from wastage.core.notices import Remarks
 from wastage.readers.files.cells import Cell, CellError, Grid, Row, quoted, text_of
 from wastage.readers.files.grids import read_grids
 from wastage.readers.sheets.headings import unit_of, words_of
@@ -27,6 +28,13 @@ _OF_THE_READINGS = re.compile(r"\b(?:mean|av\w*|max\w*|min\w*|total|measured|gau
 _YEARS_PER_UNIT = {"months": 1 / 12, "month": 1 / 12, "days": 1 / 365.25, "day": 1 / 365.25}
 _YEAR_SUFFIXES = ("y", "a", "yr", "yrs", "year", "years")
 _SUMMARY = re.compile(r"(?:grand |sub ?)?totals?|sum|mean|average|avg|min(?:imum)?|max(?:imum)?|count")
+_LEFT_OUT = {
+    "no_loss": "Rows without a loss were left out; write 0 where nothing was lost",
+    "total_skipped": "Rows of totals or statistics were passed over",
+    "rows_not_read": "Numbers above the headings were not read",
+    "column_ignored": "These columns play no part in the fit",
+    "sheet_not_read": "Sheets were not read",
+}
 
 
 @dataclass(frozen=True)
@@ -36,13 +44,18 @@ class _Header:
     loss: int
 
 
-def ages_and_losses(content: bytes, filename: str | None) -> list[tuple[float, float]]:
-    """Years and millimetres from every visible sheet that has both columns. Raises `InputError`."""
+def ages_and_losses(content: bytes, filename: str | None) -> tuple[list[tuple[float, float]], list[str]]:
+    """Years and millimetres from every visible sheet that has both columns, and what was left out.
+
+    Raises `InputError`.
+    """
     pairs: list[tuple[float, float]] = []
     problems: list[Problem] = []
-    tables = [(grid, _header_of(grid)) for grid in read_grids(content).grids if not grid.hidden]
+    book, remarks = read_grids(content), Remarks(_LEFT_OUT)
+    tables = [(grid, None if grid.hidden else _header_of(grid)) for grid in book.grids]
     for grid, header in tables:
-        for item in _rows(grid, header) if header else ():
+        _note_unused(grid, header, remarks)
+        for item in _rows(grid, header, remarks) if header else ():
             problems.append(item) if isinstance(item, Problem) else pairs.append(item)
             if len(problems) > MAX_PROBLEMS:
                 break
@@ -53,7 +66,27 @@ def ages_and_losses(content: bytes, filename: str | None) -> list[tuple[float, f
         raise InputError(f"{name} has no row of headings with an age and a loss, such as age_years,loss_mm")
     if not 0 < len(pairs) <= MAX_READINGS:
         raise InputError(f"{name} holds {len(pairs):,} readings; a fit takes from 1 to {MAX_READINGS:,}")
-    return pairs
+    return pairs, [printable(notice.message, MAX_TEXT) for notice in (*book.warnings, *remarks.notices())]
+
+
+def _note_unused(grid: Grid, header: _Header | None, remarks: Remarks) -> None:
+    """A whole sheet; or numbers above its header, and its other columns."""
+    if header is None:
+        if any(cell != "" for row in grid.rows for cell in row):
+            cause = "is hidden" if grid.hidden else "has no headings for an age and a loss"
+            remarks.add("sheet_not_read", f"'{grid.name}' {cause}")
+        return
+    for index, row in enumerate(grid.rows[: header.row]):
+        if sum(map(looks_numeric, row)) > 1:
+            remarks.add("rows_not_read", _place(grid, index))
+    for column, heading in enumerate(grid.rows[header.row]):
+        cells = (row[column] for row in grid.rows[header.row + 1 :])
+        if column not in (header.age, header.loss) and not all(map(is_missing, cells)):
+            remarks.add("column_ignored", grid.problem(header.row, column, quoted(heading)))
+
+
+def _place(grid: Grid, row: int) -> str:
+    return str(grid.problem(row)).removesuffix(": ")
 
 
 def _header_of(grid: Grid) -> _Header | None:
@@ -95,7 +128,7 @@ def _matches(row: Row, patterns: tuple[str, ...]) -> list[int]:
     return next(filter(None, found), [])
 
 
-def _rows(grid: Grid, header: _Header) -> Iterator[tuple[float, float] | Problem]:
+def _rows(grid: Grid, header: _Header, remarks: Remarks) -> Iterator[tuple[float, float] | Problem]:
     headings, first = grid.rows[header.row], header.row + 1
     units = headings
     if first < len(grid.rows) and (
@@ -114,13 +147,17 @@ def _rows(grid: Grid, header: _Header) -> Iterator[tuple[float, float] | Problem
 
     for number, row in enumerate(grid.rows[first:], first + 1):
         labels = (words_of(cell) for cell in row if isinstance(cell, str) and not looks_numeric(cell))
-        if row == headings or any(_SUMMARY.fullmatch(label) for label in labels):
+        if row == headings or all(cell == "" for cell in row):
+            continue
+        if any(_SUMMARY.fullmatch(label) for label in labels):
+            remarks.add("total_skipped", _place(grid, number - 1))
             continue
         column = header.loss
         try:
             if any(cell != "" for cell in row[width:]):
                 raise CellError("the row has more fields than the heading; put decimal commas in quotes")
             if is_missing(row[column]):
+                remarks.add("no_loss", _place(grid, number - 1))
                 continue
             loss_mm = numbers.length_mm(row[column], unit) or 0.0
             if not -100 <= loss_mm <= 1000:
