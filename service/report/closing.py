@@ -14,6 +14,7 @@ from wastage.probability.distributions import Distribution
 from wastage.results.analysis import Result
 from wastage.results.judging import judged_kind
 from wastage.results.plan import Plan
+from wastage.steel.parts import Limit
 
 Run = Result | Plan
 
@@ -74,17 +75,18 @@ def repetition(structure: BaseStructure, run: Run, facts: Sequence[tuple[str, st
     return Chapter("To repeat this run", blocks)
 
 
-def _is_by_part(value: object, path: str) -> TypeGuard[Sized]:
-    return path == "section_limits" or (
-        isinstance(value, list) and any(isinstance(x, BaseModel) for x in value)
-    )
+def _is_by_part(value: object) -> TypeGuard[Sized]:
+    """A list of parts, or limits by location."""
+    if isinstance(value, Mapping):
+        return any(isinstance(each, Limit) for each in value.values())
+    return isinstance(value, list) and any(isinstance(each, BaseModel) for each in value)
 
 
 def _settings(value: object, path: str) -> Iterator[tuple[str, str]]:
     """Nested settings as rows. What is given part by part is only counted."""
     if isinstance(value, Distribution | float):
         yield path, wording.quantity(value)
-    elif _is_by_part(value, path):
+    elif _is_by_part(value):
         yield path, f"{len(value):,}, as listed in the structure's file"
     elif isinstance(value, BaseModel | Mapping):
         fields = (

@@ -27,6 +27,13 @@ def test_pointers_lead_into_the_campaign_and_all_faults_come_at_once():
     assert pointers == {"/date", "/readings/0/location", "/readings/1/allowance_mm"}
 
 
+@pytest.mark.parametrize("learns", [False, True])
+def test_an_assumed_error_says_whether_the_forecast_will_use_it(learns):
+    structure = plating(12).model_copy(update={"learn_corrosion": learns})
+    (warning,) = review_campaign(structure, gauged({"A": 11}, error_std_mm=None)).warnings
+    assert warning.code == "error_assumed" and ("the forecast learns" in warning.message) == learns
+
+
 def test_many_faults_are_capped_and_counted():
     with pytest.raises(InputError, match="and 150 more") as caught:
         review_campaign(plating(12), gauged({f"X{n}": 9 for n in range(250)}))
