@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 from tests.tolerances import close_to
-from wastage import analyse
+from wastage import analyse, plan
 
 CASE = json.loads((Path(__file__).parent / "biased-reading.json").read_text())
 
@@ -37,11 +37,16 @@ def exact_curve(readings_mm, ages):
     return np.mean(failed, axis=0) @ posterior / posterior.sum()
 
 
-def posterior_of(readings_mm, **request):
+def surveyed(readings_mm):
     plates = [CASE["structure"]["components"][0] | {"id": f"P{n}"} for n in range(len(readings_mm))]
     readings = [{"location": f"P{n}", "thickness_mm": mm} for n, mm in enumerate(readings_mm)]
-    evidence = {"campaigns": [CASE["campaign"] | {"readings": readings}]}
-    return analyse(CASE["structure"] | {"components": plates}, evidence, {"seed": 1} | request).posterior
+    return CASE["structure"] | {"components": plates}, {
+        "campaigns": [CASE["campaign"] | {"readings": readings}]
+    }
+
+
+def posterior_of(readings_mm, **request):
+    return analyse(*surveyed(readings_mm), {"seed": 1} | request).posterior
 
 
 @pytest.mark.long
@@ -67,3 +72,12 @@ def test_precise_readings_under_one_bias():
     # Of twelve 95% intervals, fewer than nine hold once in 450 runs.
     assert np.sum((low < exact) & (exact < high)) >= 9
     assert np.all(high < 10 * exact)
+
+
+@pytest.mark.long
+def test_a_plan_reaches_the_same_tail():
+    readings_mm, ages = [11.6, 11.9, 11.8], [18, 20, 30]
+    request = {"type": "intervals", "intervals_years": [10], "assumption": "renew", "ages_years": ages}
+    plans = [plan(*surveyed(readings_mm), request | {"seed": seed}) for seed in range(1, 7)]
+    pf = np.array([[point.pf for point in each.without_inspections] for each in plans])
+    assert pf.mean(axis=0) == close_to(exact_curve(readings_mm, ages), rel=0.1)

@@ -173,6 +173,7 @@ def _leapfrog(
     change = -_prior_and_kinetic_energy(normal, tilt, momentum, momentum)
     _scale_stiff(dynamics, np.float32(0.5), momentum, along, extra)
     momentum, extra = extra, momentum
+    # A drift of no length fills `x` for the first gradient.
     _drift(normal, step, np.float32(0), momentum, dynamics.noise, x)
     for leap in range(count + 1):
         substitute(dynamics.forward, x)

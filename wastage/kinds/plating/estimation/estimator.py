@@ -111,6 +111,7 @@ class Estimator:
         self._counts, self._costs = np.zeros(units, np.int64), np.ones(units)
         self._with_neighbours = np.zeros(units, dtype=bool)
         self._joint = JointDraws(lives.sites, posterior, task.rng) if self._linked else None
+        self._has_movable_biases = self._joint is not None and self._joint.movable_biases.size > 0
         self.evaluations = 0
 
     def run(self, progress: Progress, first_work: int = _FIRST_ROUND_WORK) -> None:
@@ -204,7 +205,7 @@ class Estimator:
             is_first_with_neighbours = (
                 any(job.with_neighbours for job in jobs) and not self._with_neighbours.any()
             )
-            if is_first_with_neighbours and self._joint.movable_biases.size:
+            if is_first_with_neighbours and self._has_movable_biases:
                 self._joint = self._joint.with_wide_biases(self._rng)
             # Further draws are dear, so they wait until following the neighbours has not been enough.
             wanted = (
@@ -230,7 +231,7 @@ class Estimator:
             progress((first + len(some)) / len(items))
 
     def _draws_for(self, job: _Job) -> int:
-        moves_biases = job.with_neighbours and self._joint is not None and self._joint.movable_biases.size
+        moves_biases = job.with_neighbours and self._has_movable_biases
         return max(
             job.count // (_SAMPLES_PER_DRAW_WITH_BIASES if moves_biases else SAMPLES_PER_DRAW), REPLICATES
         )
@@ -276,7 +277,7 @@ class Estimator:
         if self._adaptive and problems.dimension:
             size = pilot_size(problems.dimension, count)
             pilot = run_pilot(problems, size, depth, count > _LEAST_SAMPLES, rng)
-            if problems.with_neighbours and self._joint and self._joint.movable_biases.size:
+            if problems.moves_biases:
                 alone = run_pilot(problems.without_others(), size, depth, True, rng)
                 pilot = pilot.joined(alone.populations, alone.needed)
             return Mixture(pilot.populations, pilot_shares(pilot)), pilot

@@ -70,11 +70,13 @@ class JointDraws:
                 self.x[:, first : first + BATCH] = self._field.draw(batch.measured, rng).T
                 self._clusters.append(batch.cluster)
             self.x[self.movable_biases, known:] *= self.bias_widening
-            squares = np.sum(self.x[self.movable_biases].astype(float) ** 2, axis=0)
-            # By draw: the true prior over the widened one, up to a common factor.
-            self.weights: Floats = np.exp((squares.min() - squares) * (1 - self.bias_widening**-2) / 2)
             self.clusters = len(set(self._clusters))
             self._order = np.argsort(np.repeat(self._clusters, BATCH) % _GROUPS, kind="stable")
+
+    def weights(self, picks: Ints) -> Floats:
+        """Of these draws: the biases' true prior over the widened one, up to a common factor."""
+        squares = np.sum(self.x[self.movable_biases].astype(float) ** 2, axis=0)
+        return np.asarray(np.exp((squares.min() - squares[picks]) * (1 - self.bias_widening**-2) / 2))
 
     def with_wide_biases(self, rng: np.random.Generator) -> "JointDraws":
         """Other draws, weighted, that hold a gauge far out and all its readings explained to match.

@@ -62,6 +62,7 @@ class LocalProblems:
         if joint is not None and with_neighbours:
             own = np.hstack([own, np.tile(joint.movable_biases, (self.size, 1))])
         self._own = own.shape[1]
+        self.moves_biases = self._own > self.passage.spots * cohort.slots.size
         self.dimension = self._own + cohort.dimension - self.passage.spots * cohort.slots.size
         self._gauged = self._gauged_paths(pieces)
 
@@ -95,7 +96,7 @@ class LocalProblems:
             (np.ones(site.size), (owner, np.arange(site.size))), (self.size, site.size)
         )
         self._is_own_site = (site[:, None] == self._sites.of_piece[pieces[owner]]).any(axis=1)
-        is_own = np.repeat(site == self._sites.of_piece[pieces[owner, 0]], counts)
+        is_own = np.repeat(self._is_own_site, counts)
         self._own_rows = np.repeat(owner, counts)[is_own], np.flatnonzero(is_own)
         self.is_observed = bool(site.size)
         self.cost = self.passage.cost + rows.size / self.size / 6
@@ -238,7 +239,7 @@ class LocalProblems:
         def drawn(variables: Ints) -> Floats:
             return joint.x[np.ix_(variables, picks)].T.astype(float)
 
-        shape, self.draw_weights = (picks.size, *own.shape), joint.weights[picks]
+        shape, self.draw_weights = (picks.size, *own.shape), joint.weights(picks)
         pull = lines @ joint.precision
         touched = np.unique(pull.indices)
         blocks = (pull @ lines.T).tocoo()
@@ -260,7 +261,7 @@ class LocalProblems:
         held = drawn(np.setdiff1d(joint.biases, own))[:, None].repeat(self.size, axis=1)
         # A bias gets only as far from its drawn value as the other readings on it can follow.
         moved = self._drawn[:, :, self.passage.spots * self.cohort.slots.size :]
-        self.reach = -float(special.ndtri(1 / (picks.size if moved.size else joint.count)))
+        self.reach = -float(special.ndtri(1 / (picks.size if self.moves_biases else joint.count)))
         self.surroundings = _standardised(np.concatenate([self._means, held, moved], axis=2))
         self._stiffness = self._scale.swapaxes(1, 2) @ np.linalg.cholesky(precision)
         self._bases = drawn(self.variables)

@@ -57,6 +57,8 @@ class Batch:
     """They sum to 1 for each unit."""
     log_mass: Floats
     """For each unit: the sum of `normal_weights` before they were scaled."""
+    log_share: Floats
+    """For each unit: how much this batch counts among others, up to a common term."""
     normal_weights: Floats
     """As if v were standard normal in every draw; the same as `weights` unless the unit is linked."""
 
@@ -83,14 +85,18 @@ def draw_batch(
     normal_weights = np.exp(log_weights - top)
     total = normal_weights.sum(axis=0)
     weights, log_mass = np.divide(normal_weights, total, out=normal_weights), top + np.log(total)
+    log_share = log_mass
     if draws is not None and within is not None:
         by_draw = (log_ratio + problems.log_prior(v, within)).reshape(-1, draws.size, problems.size)
-        shares = problems.draw_weights[draws] / problems.draw_weights[draws].sum()
-        weights = (special.softmax(by_draw, axis=0) * shares[:, None]).reshape(len(v), -1)
+        of_draws = problems.draw_weights[draws]
+        weights = (special.softmax(by_draw, axis=0) * (of_draws / of_draws.sum())[:, None]).reshape(
+            len(v), -1
+        )
+        # A linked unit's weights are complete draw by draw, so its batches count as their draws do.
+        log_share = np.full(problems.size, np.log(of_draws.sum()))
     steel = problems.steel(v, x)
-    return Batch(
-        x, steel, problems.passage.scores(steel).reshape(weights.shape), weights, log_mass, normal_weights
-    )
+    scores = problems.passage.scores(steel).reshape(weights.shape)
+    return Batch(x, steel, scores, weights, log_mass, log_share, normal_weights)
 
 
 @dataclass(frozen=True)
@@ -122,7 +128,6 @@ class _Counted:
 
     log_mass: Floats
     log_share: Floats
-    """How much the batch counts, up to a common term."""
     passed: Floats
     past: Floats
     passed_if_normal: Floats
@@ -221,14 +226,10 @@ class WeightedCurves:
             for horizon, level in sample_size.deepest.items()
         ]
         is_kept = index % max(sample_size.count // _SAMPLES_KEPT, 1) == 0
-        log_share, passed_squares = batch.log_mass, np.empty(0)
-        if draws is not None:
-            # A linked unit's weights are complete draw by draw, so its batches count as their draws do.
-            log_share = np.full(problems.size, np.log(problems.draw_weights[draws].sum()))
-            passed_squares = running(batch.weights**2)[:, :-1]
+        passed_squares = np.empty(0) if draws is None else running(batch.weights**2)[:, :-1]
         return _Counted(
             batch.log_mass,
-            log_share,
+            batch.log_share,
             curve,
             past,
             passed(batch.normal_weights) if sample_size.draw_count else curve,

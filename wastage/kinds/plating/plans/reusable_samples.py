@@ -62,6 +62,8 @@ def store_samples(
     joint = None
     if any(cohort.linked for cohort, _ in lives.cohorts):
         joint = JointDraws(lives.sites, posterior, task.rng)
+        if joint.movable_biases.size:
+            joint = joint.with_wide_biases(task.rng)
 
     def store(job: tuple[tuple[Cohort, Ints], np.random.Generator]) -> ReusableSamples:
         (cohort, units), rng = job
@@ -75,7 +77,7 @@ def store_samples(
             proposal = Mixture(pilot.populations, pilot_shares(pilot))
         draws = REPLICATES * [None] if picks is None else np.split(np.arange(picks.size), REPLICATES)
         batches = [draw_batch(problems, proposal, count // REPLICATES, some, rng) for some in draws]
-        shares = special.softmax(np.array([batch.log_mass for batch in batches]) * (picks is None), axis=0)
+        shares = special.softmax(np.array([batch.log_share for batch in batches]), axis=0)
         steel = Steel(
             *map(np.concatenate, zip(*(vars(batch.steel).values() for batch in batches), strict=True))
         )
