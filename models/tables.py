@@ -41,6 +41,15 @@ class Base(DeclarativeBase):
     }
 
 
+def _index_for_changes(*columns: str) -> Index:
+    """For `updated_since`, on the last column. All rows meet the condition, but only that filter implies it.
+
+    Without statistics, PostgreSQL would take this small index for any list, and then sort all its rows.
+    """
+    where = text(f"{columns[-1]} IS NOT NULL")
+    return Index(None, *columns, postgresql_where=where)
+
+
 def _blob_id() -> MappedColumn[Any]:
     # Indexed, or deleting a blob would read every table that could name it.
     return mapped_column(ForeignKey("blobs.id"), index=True)
@@ -105,7 +114,7 @@ class StructureRow(Owned):
         Index(None, "tenant_id", "created_at", "id"),
         Index(None, "tenant_id", "external_id", "created_at", "id"),
         Index(None, "tenant_id", "concern", "id"),
-        Index(None, "tenant_id", "changed_at"),
+        _index_for_changes("tenant_id", "changed_at"),
         Index(
             "ix_structures_stale",
             "tenant_id",
@@ -216,7 +225,7 @@ class Job(Owned):
         Index(None, "tenant_id", "state", "scheduled", "created_at"),
         Index(None, "state", "created_at"),
         Index(None, "fingerprint"),
-        Index(None, "tenant_id", "type", "updated_at"),
+        _index_for_changes("tenant_id", "type", "updated_at"),
     )
 
     type: Mapped[JobType]

@@ -15,15 +15,15 @@ down_revision = "0002"
 TIME = sa.DateTime(timezone=True)
 INDEXES = (
     ("structures", "tenant_id", "concern", "id"),
-    ("structures", "tenant_id", "changed_at"),
     ("structures", "judge_again_on"),
-    ("jobs", "tenant_id", "type", "updated_at"),
     ("deliveries", "campaign_id"),
     ("readings", "structure_id"),
     *(("jobs", name) for name in ("order_id", "result_id")),
     *(("campaigns", name) for name in ("document_id", "review_id", "file_id")),
     *((table, "document_id") for table in ("renewals", "structure_versions")),
 )
+# Partial on PostgreSQL, which keeps its planner from taking them for lists without `updated_since`.
+CHANGE_INDEXES = (("structures", "tenant_id", "changed_at"), ("jobs", "tenant_id", "type", "updated_at"))
 PARTIAL_INDEXES = {
     "ix_structures_stale": "analysed_revision != revision",
     "ix_structures_archived": "archived_at IS NOT NULL",
@@ -63,6 +63,9 @@ def upgrade() -> None:
     _fill_from_campaigns(readings)
     for table, *columns in INDEXES:
         op.create_index(f"ix_{table}_{'_'.join(columns)}", table, columns)
+    for table, *columns in CHANGE_INDEXES:
+        is_set = sa.text(f"{columns[-1]} IS NOT NULL")
+        op.create_index(f"ix_{table}_{'_'.join(columns)}", table, columns, postgresql_where=is_set)
     # Made last, since of two indexes that look equally good SQLite takes the later.
     for name, condition in PARTIAL_INDEXES.items():
         where: dict[str, Any] = dict.fromkeys(("sqlite_where", "postgresql_where"), sa.text(condition))

@@ -88,3 +88,16 @@ def test_ten_times_the_rows_cost_no_list_more_work(idle_service):
         work[count] = {path: work_of(backend.database.engine, api, path) for path in paths}
     assert max(work[FEW].values()) >= 20
     assert {path: work[MANY][path] for path in paths if work[MANY][path] > 1.5 * work[FEW][path] + 5} == {}
+
+
+def test_jobs_list_as_cheaply_before_the_database_has_statistics(idle_service):
+    """As after a fleet's import, until PostgreSQL's autovacuum comes round."""
+    service = idle_service()
+    api, backend = service.client(), service.backend
+    api.queue(api.create(MARGIN))
+    paths = [f"/v1/analyses?limit=20&{query}" for query in ("", "state=queued", "state=failed")]
+    paths.append("/v1/analyses?updated_since=2999-01-01T00:00:00Z")
+    with backend.session() as session:
+        pile_up(session, Job, 10_000)
+    work = {path: work_of(backend.database.engine, api, path) for path in paths}
+    assert {path: count for path, count in work.items() if count > 200} == {}
