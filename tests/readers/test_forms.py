@@ -332,3 +332,12 @@ def test_forms_with_cells_knocked_out_are_read_or_refused_and_never_crash():
         except InputError:
             outcomes.add(False)
     assert outcomes == {True, False}
+
+
+def test_a_percentage_left_of_the_readings_is_no_part_of_a_name():
+    survey = form("""
+| Diminution S | | Diminution P | | Gauged | Max. Alwb. Dim. mm | Org. Thk. mm | ITEM | STRUCTURAL MEMBER
+% | mm | % | mm | S | P | | | |
+5 | 0.6 | 5.8 | 0.7 | 11.4 | 11.3 | 3 | 12 | 2 | Web
+""")
+    assert found(survey) == [("Web / 2 / S", 11.4, 12, 3), ("Web / 2 / P", 11.3, 12, 3)]

@@ -193,6 +193,8 @@ def label_columns(
     sample = grid.rows[header.stop : header.stop + 200]
 
     def holds_names(column: Column) -> bool:
+        if column.is_bare and column.unit == "%":
+            return False
         if column.role not in (None, "location") and not MEMBER.search(words_of(column.text)):
             return False
         is_first = not any(other.text for other in columns[: column.index])
