@@ -98,7 +98,9 @@ def test_the_map_grades_each_member_in_its_own_space_at_the_coming_survey():
 
 @pytest.mark.long
 def test_a_ship_with_a_section_has_the_steels_chapters_and_then_the_hulls():
-    structure = parse_structure(box_ship(tank("Deck tank", 4)) | {"learn_corrosion": True})
+    document = box_ship(tank("Deck tank", 4)) | {"learn_corrosion": True}
+    limits = {part.location: {"allowance_mm": 2} for part in parse_structure(document).hull.parts[:3]}
+    structure = parse_structure(document | {"section_limits": limits})
     readings = [{"location": each.id, "thickness_mm": 10.5} for each in structure.components]
     evidence = {"campaigns": [{"date": "2015-01-01", "readings": readings}]}
     result = analyse(
@@ -114,7 +116,7 @@ def test_a_ship_with_a_section_has_the_steels_chapters_and_then_the_hulls():
     chapters += ["against the forecast", "have taught", "hull girder's reliability", ">Capacity<"]
     places = [report.index(words) for words in chapters]
     assert places == sorted(places) and "Hazard" not in report
-    assert "section_limits" in report and "section_limits /" not in report
+    assert re.search(r"section_limits\W[^0-9]*3, as listed", report) and "section_limits /" not in report
 
 
 def test_a_noisy_histogram_is_drawn_close_to_the_density_behind_it():
