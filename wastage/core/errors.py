@@ -25,7 +25,7 @@ class Problem:
         cell = {"sheet": self.sheet, "row": self.row, "column": self.column}
         place = ", ".join(f"{name} {value}" for name, value in cell.items() if value is not None)
         place = place or self.pointer or ""
-        return f"{place}: {self.message}" if place else self.message
+        return ": ".join(filter(None, [place, self.message]))
 
 
 class InputError(ValueError):

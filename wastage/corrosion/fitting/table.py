@@ -78,15 +78,11 @@ def _note_unused(grid: Grid, header: _Header | None, remarks: Remarks) -> None:
         return
     for index, row in enumerate(grid.rows[: header.row]):
         if sum(map(looks_numeric, row)) > 1:
-            remarks.add("rows_not_read", _place(grid, index))
+            remarks.add("rows_not_read", grid.problem(index))
     for column, heading in enumerate(grid.rows[header.row]):
         cells = (row[column] for row in grid.rows[header.row + 1 :])
         if column not in (header.age, header.loss) and not all(map(is_missing, cells)):
             remarks.add("column_ignored", grid.problem(header.row, column, quoted(heading)))
-
-
-def _place(grid: Grid, row: int) -> str:
-    return str(grid.problem(row)).removesuffix(": ")
 
 
 def _header_of(grid: Grid) -> _Header | None:
@@ -150,14 +146,14 @@ def _rows(grid: Grid, header: _Header, remarks: Remarks) -> Iterator[tuple[float
         if row == headings or all(cell == "" for cell in row):
             continue
         if any(_SUMMARY.fullmatch(label) for label in labels):
-            remarks.add("total_skipped", _place(grid, number - 1))
+            remarks.add("total_skipped", grid.problem(number - 1))
             continue
         column = header.loss
         try:
             if any(cell != "" for cell in row[width:]):
                 raise CellError("the row has more fields than the heading; put decimal commas in quotes")
             if is_missing(row[column]):
-                remarks.add("no_loss", _place(grid, number - 1))
+                remarks.add("no_loss", grid.problem(number - 1))
                 continue
             loss_mm = numbers.length_mm(row[column], unit) or 0.0
             if not -100 <= loss_mm <= 1000:

@@ -195,7 +195,7 @@ class TableCells:
 
     def remark(self, code: str, row: int, column: int | None = None, detail: str = "") -> None:
         self._notes += 1
-        self.harvest.remarks.add(code, str(self.grid.problem(row, column, detail)).removesuffix(": "))
+        self.harvest.remarks.add(code, self.grid.problem(row, column, detail))
 
     def with_units(
         self, sources: dict[str, list[Source]], header_row: int, title_unit: str | None
