@@ -16,8 +16,8 @@ class Documents:
     renewals: list[bytes]
 
     @property
-    def evidence_bytes(self) -> int:
-        return sum(map(len, [*(document for document, _ in self.campaigns), *self.renewals]))
+    def size_bytes(self) -> int:
+        return sum(map(len, [self.structure, *(document for document, _ in self.campaigns), *self.renewals]))
 
     def parse_structure(self) -> Structure:
         return parse_structure(json.loads(self.structure))

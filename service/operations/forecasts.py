@@ -11,7 +11,7 @@ from models.tables import Job, StructureRow
 from service.operations import campaigns, jobs
 from service.operations.access import Caller
 from service.operations.campaigns import Receipt, Submission, Upload, looks_like_json
-from service.operations.structures import document_of, store_structure
+from service.operations.structures import document_of, encode_document, store_structure
 from wastage.core.documents import decode_json, decode_yaml
 from wastage.core.errors import InputError
 from wastage.core.evidence import Evidence
@@ -114,7 +114,7 @@ def start_forecast(session: Session, caller: Caller, draft: Draft) -> Forecast:
         prepared.append(campaigns.prepare(draft.structure, submission, evidence))
         evidence = Evidence(campaigns=[*evidence.campaigns, submission.campaign])
     draft.structure.check(evidence, draft.request)
-    row = store_structure(session, caller, draft.structure, draft.document)
+    row = store_structure(session, caller, draft.structure, encode_document(draft.document))
     receipts = [campaigns.store_campaign(session, caller, row, each) for each in prepared]
     return Forecast(row, receipts, jobs.queue_checked_analysis(session, caller, row, draft.request))
 

@@ -45,16 +45,16 @@ _NEWEST_DOCUMENT = packed_document(StructureRow.id, StructureRow.version).scalar
 
 
 def create_structure(session: Session, caller: Caller, document: Any) -> StructureRow:
-    structure, size_bytes = parse_structure(document), len(_encoded(document))
-    row = store_structure(session, caller, structure, document)
+    structure, content = parse_structure(document), encode_document(document)
+    row = store_structure(session, caller, structure, content)
     # A survey or an analysis follows at once. Should this call fail, nothing else ever has this id.
-    PARSED_INPUTS.get((row.id, row.version), lambda: (structure, size_bytes))
+    PARSED_INPUTS.get((row.id, row.version), lambda: (structure, len(content)))
     return row
 
 
-def store_structure(session: Session, caller: Caller, structure: Structure, document: Any) -> StructureRow:
+def store_structure(session: Session, caller: Caller, structure: Structure, content: bytes) -> StructureRow:
     caller.require_write()
-    packed = pack_document(document)
+    packed = blobs.pack(content)
     row = StructureRow(tenant_id=caller.tenant_id)
     _describe(row, structure)
     session.add(row)
@@ -129,19 +129,17 @@ def load_inputs(session: Session, row: StructureRow) -> tuple[Inputs, Structure,
     """What an analysis queued now would use. The models are shared with other calls."""
     inputs = current_inputs(session, row)
 
-    version, key = (inputs.structure_id, inputs.structure_version), inputs.model_dump_json()
-
-    def structure() -> tuple[Structure, int]:
-        document = fetch_structure_document(session, *version)
-        return parse_structure(json.loads(document)), len(document)
-
-    def evidence() -> tuple[Evidence, int]:
+    def parsed() -> tuple[tuple[Structure, Evidence], int]:
         documents = fetch_documents(session, inputs)
-        return documents.parse_evidence(), len(key) + documents.evidence_bytes
+        # The structure is also kept alone, since it outlasts many changes to its evidence.
+        structure = PARSED_INPUTS.get(
+            (inputs.structure_id, inputs.structure_version),
+            lambda: (documents.parse_structure(), len(documents.structure)),
+        )
+        return (structure, documents.parse_evidence()), documents.size_bytes
 
     before_slow_work(session)
-    # Kept apart, since the structure outlasts many changes to its evidence.
-    return inputs, PARSED_INPUTS.get(version, structure), PARSED_INPUTS.get(key, evidence)
+    return inputs, *PARSED_INPUTS.get(inputs.model_dump_json(), parsed)
 
 
 def list_versions(session: Session, row: StructureRow, paging: Paging) -> Page[StructureVersion]:
@@ -265,10 +263,10 @@ def document_of(structure: Structure) -> dict[str, Any]:
 
 
 def pack_document(document: Any) -> bytes:
-    return blobs.pack(_encoded(document))
+    return blobs.pack(encode_document(document))
 
 
-def _encoded(document: Any) -> bytes:
+def encode_document(document: Any) -> bytes:
     return json.dumps(document, separators=(",", ":")).encode()
 
 

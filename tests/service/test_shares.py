@@ -93,6 +93,17 @@ def test_a_crowd_of_analyses_parses_the_evidence_once_and_holds_no_connection(
     assert len(entered) == 1
 
 
+def test_inputs_beyond_the_memos_budget_are_still_parsed_once(idle_service, monkeypatch):
+    monkeypatch.setattr(PARSED_INPUTS, "_budget_bytes", 1)
+    api, parsed, parse = idle_service().client(), [], Documents.parse_evidence
+    path = api.create(MARGIN)
+    api.post(f"{path}/campaigns", 201, json=OBSERVED)
+    monkeypatch.setattr(Documents, "parse_evidence", lambda self: parsed.append(self) or parse(self))
+    for seed in range(3):
+        api.queue(path, seed=seed)
+    assert len(parsed) == 1
+
+
 @pytest.mark.long
 def test_a_crowd_of_uploads_takes_only_its_share(service, api, monkeypatch, holders):
     path = f"{api.create(PLATES)}/campaigns?age_years=15"
