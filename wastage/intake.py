@@ -17,7 +17,7 @@ from wastage.corrosion.structure import SteelStructure
 from wastage.kinds.hull.class_checks import ModulusCheck, modulus_checks, modulus_notices
 from wastage.kinds.hull.model import HullGirder
 from wastage.kinds.plating.model import Component
-from wastage.kinds.ship.model import Ship
+from wastage.kinds.ship.model import ShipStructure
 from wastage.numerics.arrays import Bools
 from wastage.numerics.garbage_collection import collector_paused
 from wastage.review.duplicates import with_newest_whole
@@ -135,7 +135,7 @@ def _held_at_every_spot(structure: SteelStructure) -> Bools:
 
 def _moduli(history: History, age_years: float) -> list[ModulusCheck]:
     structure = history.structure
-    if isinstance(structure, Ship) and structure.hull:
+    if isinstance(structure, ShipStructure) and structure.hull:
         evidence = structure.on_section(history.evidence)
         if not any(campaign.readings for campaign in evidence.campaigns):
             return []

@@ -19,13 +19,13 @@ from wastage.kinds.hull.linking.places import label_key
 from wastage.kinds.plating.model import Component, Plating
 from wastage.kinds.registry import KINDS
 from wastage.kinds.ship.labels import all_labels
-from wastage.kinds.ship.model import Ship, fields_of
+from wastage.kinds.ship.model import ShipStructure, fields_of
 from wastage.kinds.ship.spelling import Spellings, are_alike
 from wastage.ship_report import link_notices, section_limits
 from wastage.steel.former_names import space_key, with_known_locations, with_space
 from wastage.steel.parts import Limit, Part, location_key
 
-Extensible = TypeVar("Extensible", Ship, Plating)
+Extensible = TypeVar("Extensible", ShipStructure, Plating)
 
 
 class NameMatch(Record):
@@ -73,7 +73,7 @@ class VersionProposal(Record):
 
 
 def propose_version(
-    structure: Ship | Plating, campaign: Campaign, allowance_percent: float | None = None
+    structure: ShipStructure | Plating, campaign: Campaign, allowance_percent: float | None = None
 ) -> VersionProposal:
     """`allowance_percent` serves new rows that state no limit."""
     report = _Report(structure, campaign)
@@ -133,7 +133,7 @@ def next_version(
     fields["components"] = [*structure.components, *new]
     if new and not structure.components:
         fields["corrosion"] = {GROUP: DEFAULT_CORROSION} | structure.corrosion
-    if isinstance(structure, Ship):
+    if isinstance(structure, ShipStructure):
         fields["section_limits"] = structure.section_limits | report.new_limits(allowance_percent)
     return parse(type(structure), fields)
 
@@ -144,11 +144,11 @@ _TOLD_OF_NEW_STEEL = [field for field in NewSteel.model_fields if field != "loca
 class _Report:
     """A campaign's readings, sorted by whether the structure knows them."""
 
-    def __init__(self, structure: Ship | Plating, campaign: Campaign) -> None:
-        if not isinstance(structure, Ship | Plating):
+    def __init__(self, structure: ShipStructure | Plating, campaign: Campaign) -> None:
+        if not isinstance(structure, ShipStructure | Plating):
             raise InputError("only a ship or plating takes new steel from a report")
         self.structure = structure
-        self.hull = structure.hull if isinstance(structure, Ship) else None
+        self.hull = structure.hull if isinstance(structure, ShipStructure) else None
         self._links = Links(self.hull) if self.hull else None
         readings = with_known_locations(structure, campaign)[0].readings
         self._gauged: defaultdict[int, list[Reading]] = defaultdict(list)
@@ -297,7 +297,7 @@ def _with_aliases(
     if problems:
         raise InputError(problems)
     fields = fields_of(structure) | {"components": components}
-    if isinstance(structure, Ship):
+    if isinstance(structure, ShipStructure):
         fields["section_aliases"] = structure.section_aliases | respelt
     return parse(type(structure), fields), spaces
 

@@ -25,7 +25,7 @@ from wastage.kinds.hull.linking.matching import Links
 from wastage.kinds.hull.linking.places import label_key
 from wastage.kinds.hull.model import HullGirder, HullSection, parse_section
 from wastage.kinds.ship.labels import all_labels, link
-from wastage.kinds.ship.model import Ship, fields_of
+from wastage.kinds.ship.model import ShipStructure, fields_of
 from wastage.kinds.ship.spelling import Spellings
 from wastage.numerics.garbage_collection import collector_paused
 from wastage.readers.reader import SurveyFile
@@ -35,7 +35,7 @@ from wastage.steel.parts import Limit, location_key
 
 
 class MadeShip(NamedTuple):
-    ship: Ship
+    ship: ShipStructure
     assumptions: list[Notice]
     """Show them with the result."""
 
@@ -71,7 +71,7 @@ def ship_from_report(
     group = GROUP if document["corrosion"].get(GROUP, law) is law else f"{GROUP} of the report"
     if components := components_of(rest, allowance_percent, group):
         document |= {"components": components, "corrosion": document["corrosion"] | {group: law}}
-    ship = parse(Ship, document)
+    ship = parse(ShipStructure, document)
     notices = [DEFAULT_CORROSION_NOTICE] * any(each is DEFAULT_CORROSION for each in ship.corrosion.values())
     limited = {part.location for part in ship.hull.parts if part.limit} if ship.hull else set()
     unlimited = [each for each in of_section if each.location not in limited]
@@ -168,7 +168,7 @@ def _in_groups(drawn: Any) -> Any:
     )
 
 
-def _space_notices(ship: Ship) -> Iterator[Notice]:
+def _space_notices(ship: ShipStructure) -> Iterator[Notice]:
     """A tank's web frames tell of its longitudinal steel only if both name the same space."""
     count = ship.section_part_count
     drawn, reported = (

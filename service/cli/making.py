@@ -156,13 +156,13 @@ def _taking_all(
     from service.cli.files import about
     from wastage.core.errors import InputError
     from wastage.kinds.plating.model import Plating
-    from wastage.kinds.ship.model import Ship
+    from wastage.kinds.ship.model import ShipStructure
 
     agreed, notices = making.add_new_steel or making.matches, []
-    if agreed and not (isinstance(structure, Ship | Plating) and surveys):
+    if agreed and not (isinstance(structure, ShipStructure | Plating) and surveys):
         raise InputError("--add-new-steel and --matches need a ship or plating, and a later survey")
     for survey in surveys:
-        if not isinstance(structure, Ship | Plating) or (survey.unmatched == "skip" and not agreed):
+        if not isinstance(structure, ShipStructure | Plating) or (survey.unmatched == "skip" and not agreed):
             continue
         from wastage.next_survey import next_version, propose_version
 

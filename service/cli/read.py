@@ -102,19 +102,19 @@ def _first_fault(error: Exception) -> str:
 def _proposals(structure: "BaseStructure", campaign: "Campaign") -> "ProposedLinks | None":
     from wastage.kinds.hull.linking.proposals import propose_links
     from wastage.kinds.hull.model import HullSection
-    from wastage.kinds.ship.model import Ship
+    from wastage.kinds.ship.model import ShipStructure
 
-    section = structure.hull if isinstance(structure, Ship) else structure
+    section = structure.hull if isinstance(structure, ShipStructure) else structure
     proposed = propose_links(section, campaign.readings) if isinstance(section, HullSection) else None
     return proposed if proposed and proposed.links else None
 
 
 def _next_version(structure: "BaseStructure", campaign: "Campaign") -> "VersionProposal | None":
     from wastage.kinds.plating.model import Plating
-    from wastage.kinds.ship.model import Ship
+    from wastage.kinds.ship.model import ShipStructure
     from wastage.next_survey import propose_version
 
-    version = propose_version(structure, campaign) if isinstance(structure, Ship | Plating) else None
+    version = propose_version(structure, campaign) if isinstance(structure, ShipStructure | Plating) else None
     return version if version and version.is_needed else None
 
 

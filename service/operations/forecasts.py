@@ -21,7 +21,7 @@ from wastage.core.request import AnalysisRequest
 from wastage.corrosion.laws.registry import LossLaw
 from wastage.from_report import report_assumptions, structure_from_report
 from wastage.kinds.plating.model import Plating
-from wastage.kinds.ship.model import Ship
+from wastage.kinds.ship.model import ShipStructure
 from wastage.readers.reader import ReadOptions, SurveyFile, read_survey
 from wastage.ship_report import ship_from_report
 
@@ -68,7 +68,7 @@ class ReportOptions(InputModel):
 class Draft:
     """A report as understood. Nothing has been stored yet."""
 
-    structure: Plating | Ship
+    structure: Plating | ShipStructure
     assumptions: list[Notice]
     submissions: list[Submission]
     request: AnalysisRequest
@@ -119,7 +119,7 @@ def start_forecast(session: Session, caller: Caller, draft: Draft) -> Forecast:
     return Forecast(row, receipts, jobs.queue_checked_analysis(session, caller, row, draft.request))
 
 
-def _made(surveys: list[SurveyFile], options: ReportOptions) -> tuple[Plating | Ship, list[Notice]]:
+def _made(surveys: list[SurveyFile], options: ReportOptions) -> tuple[Plating | ShipStructure, list[Notice]]:
     name = options.name or surveys[0].filename or "Gauging report"
     steel = (options.corrosion, options.allowance_percent)
     if options.kind == "ship" or options.section is not None:

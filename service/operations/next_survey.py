@@ -12,7 +12,7 @@ from wastage.core.inputs import InputModel, parse
 from wastage.core.records import Notice
 from wastage.kinds.plating.model import Plating
 from wastage.kinds.registry import Structure
-from wastage.kinds.ship.model import Ship
+from wastage.kinds.ship.model import ShipStructure
 from wastage.next_survey import VersionProposal, next_version, propose_version
 
 EXTENSIBLE_KINDS = ("ship", "plating")
@@ -85,7 +85,7 @@ def agreed_version(
 
 def with_advice(error: InputError, structure: Structure, campaign: Campaign, consent: Consent) -> InputError:
     """The refusal of a survey, with the way out if the structure could be extended to take it."""
-    if consent.is_given or not isinstance(structure, Ship | Plating):
+    if consent.is_given or not isinstance(structure, ShipStructure | Plating):
         return error
     if not has_questions(proposal := proposal_for(structure, campaign, consent)):
         return error
@@ -99,7 +99,7 @@ def with_advice(error: InputError, structure: Structure, campaign: Campaign, con
     return InputError([*listed, advice, *listed[-1:] * (error.problem_count - len(listed))])
 
 
-def _extensible(structure: Structure) -> Ship | Plating:
-    if not isinstance(structure, Ship | Plating):
+def _extensible(structure: Structure) -> ShipStructure | Plating:
+    if not isinstance(structure, ShipStructure | Plating):
         raise InputError(f"only a ship or plating takes new steel from a report; this is a {structure.kind}")
     return structure

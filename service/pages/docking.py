@@ -15,7 +15,7 @@ from service.pages.visit import SignedIn, Visit, page_router, problems_of
 from wastage.core.errors import InputError
 from wastage.kinds.plating.model import Plating
 from wastage.kinds.ship.catalogue import Catalogue
-from wastage.kinds.ship.model import Ship
+from wastage.kinds.ship.model import ShipStructure
 
 DATE_FIELDS = ("first_date", "second_date")
 PRICE_FIELDS = ("per_tonne", "least_per_item", "per_space")
@@ -70,7 +70,7 @@ def download_renewal_list(visit: SignedIn, job_id: str) -> Response:
 
 
 def _unsized(structure: object) -> list[Unsized]:
-    if not isinstance(structure, Ship | Plating):
+    if not isinstance(structure, ShipStructure | Plating):
         raise InputError("Only a ship or plating has docking plans.")
     items = Catalogue(structure)
     locations: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
@@ -122,7 +122,7 @@ def _page(visit: Visit, structure_id: str, status: int = 200, problems: list[str
         earlier = [fetch_order(session, job).request for job in dockings.newest_docking_plans(session, [row])]
         structure = structures.load_inputs(session, row)[1]
     unsized = _unsized(structure)
-    has_section = isinstance(structure, Ship) and structure.section is not None
+    has_section = isinstance(structure, ShipStructure) and structure.section is not None
     if not visit.form:
         if has_section and (target := (row.headline or {}).get("target_beta")) is not None:
             visit.form["target_beta"] = f"{target:g}"

@@ -18,7 +18,7 @@ from wastage.core.evidence import Evidence
 from wastage.core.inputs import MAX_AGE_YEARS
 from wastage.corrosion.structure import SteelStructure
 from wastage.kinds.ship.catalogue import Catalogue
-from wastage.kinds.ship.model import Ship
+from wastage.kinds.ship.model import ShipStructure
 from wastage.review.history import history_of, steel_at
 from wastage.review.verdicts import judge
 from wastage.steel.parts import location_key
@@ -90,7 +90,7 @@ def _renewal(visit: Visit, structure: SteelStructure) -> dict[str, Any]:
 def _cropped_with(structure: SteelStructure) -> defaultdict[str, list[str]]:
     """By the key of a gauged plate: the other plates of its strake, as a docking plan has them."""
     others: defaultdict[str, list[str]] = defaultdict(list)
-    if isinstance(structure, Ship) and structure.hull:
+    if isinstance(structure, ShipStructure) and structure.hull:
         items = Catalogue(structure)
         for part, item in zip(structure.parts, items.item_of_part.tolist(), strict=True):
             if part is not items.parts[item]:

@@ -11,7 +11,7 @@ from service.report.steel_due import count_sentence, steel_questions
 from service.report.verdict import Question, Standpoint, Verdict, in_sentences, is_timeless, verdict_of
 from wastage.core.records import PartStatistics
 from wastage.core.structure import BaseStructure
-from wastage.kinds.ship.model import Ship
+from wastage.kinds.ship.model import ShipStructure
 from wastage.results.analysis import CurvePoint, Outcome, Result, is_below
 from wastage.results.judging import AVERAGED_KINDS, GRAVE_WARNINGS, SOON_YEARS, judged_kind, target_pf
 from wastage.results.plating import ComponentForecast
@@ -81,7 +81,7 @@ def answer_of(structure: BaseStructure, result: Result, on: dt.date | None = Non
     if concern and verdict.tone in ("good", "neutral"):
         verdict = replace(verdict, tone="caution", label=concern)
     questions = []
-    if isinstance(structure, Ship):
+    if isinstance(structure, ShipStructure):
         steel = steel_questions(structure, result, standpoint)
         if result.status != "converged":
             steel = [replace(each, sentences=[*each.sentences, _NOT_CONVERGED]) for each in steel]
@@ -101,7 +101,7 @@ def answer_of(structure: BaseStructure, result: Result, on: dt.date | None = Non
 
 
 def _ship_questions(
-    ship: Ship, verdict: Verdict, sentences: list[str], steel: list[Question]
+    ship: ShipStructure, verdict: Verdict, sentences: list[str], steel: list[Question]
 ) -> list[Question]:
     """The verdict is the hull's. Without a section it is of a mean over the steel, and comes last."""
     title = "Is the hull safe?"

@@ -14,7 +14,7 @@ from service.report.kinds.slab import slab_chapters
 from service.report.verdict import Standpoint
 from wastage.core.structure import BaseStructure
 from wastage.kinds.hull.model import HullGirder
-from wastage.kinds.ship.model import Ship
+from wastage.kinds.ship.model import ShipStructure
 from wastage.results.analysis import Result
 
 
@@ -28,7 +28,7 @@ def findings(structure: BaseStructure, result: Result, standpoint: Standpoint) -
     if outcome.corrosion:
         yield learnt_chapter(outcome.corrosion, structure.built)
     yield _reliability(result.as_judged(), standpoint)
-    hull = structure.hull if isinstance(structure, Ship) else structure
+    hull = structure.hull if isinstance(structure, ShipStructure) else structure
     if isinstance(hull, HullGirder):
         # The mechanics bring in the compiler, which no other kind's report needs.
         from service.report.kinds.hull import hull_chapters

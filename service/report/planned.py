@@ -18,7 +18,7 @@ from service.report.kinds.section_drawing import draw_section
 from service.report.verdict import Question, Verdict
 from wastage.core.structure import BaseStructure
 from wastage.kinds.hull.model import HullGirder
-from wastage.kinds.ship.model import Ship
+from wastage.kinds.ship.model import ShipStructure
 from wastage.results.plan import GaugingPlan, Inspection, Plan, Schedule
 
 LINE_STYLES = 4
@@ -105,7 +105,7 @@ def plan_chapters(structure: BaseStructure, plan: Plan) -> Iterator[Chapter]:
         yield Chapter("What the plan rests on", [plan.rests_on or ""])
         return
     table = plan_table(plan, structure.built)
-    hull = structure.hull if isinstance(structure, Ship) else structure
+    hull = structure.hull if isinstance(structure, ShipStructure) else structure
     if plan.gauging and isinstance(hull, HullGirder):
         yield Chapter("Where to gauge", [*_gauging_drawings(hull, plan.gauging), table])
         return

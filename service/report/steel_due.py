@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from service.report import wording
 from service.report.verdict import Question, Standpoint
-from wastage.kinds.ship.model import Ship
+from wastage.kinds.ship.model import ShipStructure
 from wastage.kinds.ship.special_surveys import WINDOW_YEARS, special_surveys_after
 from wastage.results.analysis import Result
 from wastage.results.judging import GRAVE_WARNINGS
@@ -34,7 +34,7 @@ def count_sentence(result: Result, standpoint: Standpoint) -> str | None:
     return sentence + "."
 
 
-def steel_questions(ship: Ship, result: Result, standpoint: Standpoint) -> list[Question]:
+def steel_questions(ship: ShipStructure, result: Result, standpoint: Standpoint) -> list[Question]:
     now_title, docking_title = "What is due now?", "How much at the next docking?"
     forecasts = result.current.renewal_forecast
     if not forecasts:
@@ -81,7 +81,7 @@ def _when(forecast: RenewalForecast, standpoint: Standpoint) -> str:
     return wording.age(forecast.age_years, standpoint.built)
 
 
-def _where(ship: Ship, result: Result, forecast: RenewalForecast) -> Iterator[str]:
+def _where(ship: ShipStructure, result: Result, forecast: RenewalForecast) -> Iterator[str]:
     index = [point.age_years for point in result.current.curve].index(forecast.age_years)
     spaces = {part.location: part.space for part in ship.parts}
     expected: defaultdict[str, float] = defaultdict(float)

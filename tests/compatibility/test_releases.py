@@ -33,6 +33,13 @@ def test_the_api_keeps_its_promises(release, document):
     assert breaches(json.loads((release / "openapi.json").read_text()), document) == []
 
 
+@each_release
+def test_the_schemas_keep_their_names(release, document):
+    """Generated clients name their classes after them. Two models of one name would both be renamed."""
+    recorded = json.loads((release / "openapi.json").read_text())["components"]["schemas"]
+    assert recorded.keys() - document["components"]["schemas"].keys() == set()
+
+
 def schema(document, name):
     return document["components"]["schemas"][name]
 

@@ -21,7 +21,7 @@ from wastage.core.timeline import survey_ages_years
 from wastage.kinds.base import Task
 from wastage.kinds.plating.model import Plating
 from wastage.kinds.registry import KINDS, parse_structure
-from wastage.kinds.ship.model import Ship
+from wastage.kinds.ship.model import ShipStructure
 from wastage.matching import match_evidence
 from wastage.numerics.threads import single_threaded_blas
 from wastage.planning.docking.dates import dockings_of, unrecorded_survey_notices, with_dates
@@ -115,7 +115,7 @@ def _check_dockings(structure: BaseStructure, evidence: Evidence, request: Docki
     from wastage.kinds.ship.catalogue import Catalogue
     from wastage.planning.docking.sizes import areas_m2
 
-    assert isinstance(structure, Ship | Plating)
+    assert isinstance(structure, ShipStructure | Plating)
     dockings_of(structure, _dated(structure, evidence, request), _last_survey_years(structure, evidence))
     items = Catalogue(structure)
     areas_m2(items, request.sizes)
@@ -140,7 +140,7 @@ def _dockings(
 ) -> dict[str, Any]:
     from wastage.planning.docking.plan import plan_dockings
 
-    assert isinstance(structure, Ship | Plating)
+    assert isinstance(structure, ShipStructure | Plating)
     last_survey_years = _last_survey_years(structure, task.evidence)
     when = dockings_of(structure, request, last_survey_years)
     task = _with_joint_draws(structure, task, warnings)
@@ -165,7 +165,7 @@ def _schedules(
     start_years = request.from_age_years
     if start_years is None:
         start_years = _last_survey_years(structure, task.evidence)
-    if isinstance(structure, Ship) and structure.hull and not task.request.learn_corrosion:
+    if isinstance(structure, ShipStructure) and structure.hull and not task.request.learn_corrosion:
         # Left to itself, the hull's policy would know only the section's parts.
         options = task.request.model_copy(update={"updating": "hmc"})
         task = with_steel_posterior(structure, replace(task, request=options))

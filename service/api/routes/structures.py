@@ -20,7 +20,7 @@ from wastage.core.documents import decode_yaml
 from wastage.kinds.hull.model import MAX_HULL_AGE_YEARS, HullGirder
 from wastage.kinds.hull.summary import SectionSummary, section_summary
 from wastage.kinds.registry import Structure
-from wastage.kinds.ship.model import Ship
+from wastage.kinds.ship.model import ShipStructure
 
 router = APIRouter(tags=["Structures"])
 
@@ -205,7 +205,7 @@ def get_section(
     with call.backend.session() as session:
         row = structures.get_structure(session, call.caller, structure_id)
         structure = structures.load_structure(session, row, version)
-    hull = structure.hull if isinstance(structure, Ship) else structure
+    hull = structure.hull if isinstance(structure, ShipStructure) else structure
     if not isinstance(hull, HullGirder):
         detail = (
             f"Only a hull_girder, or a ship that was given one, has a section; this is a {structure.kind}."

@@ -9,13 +9,13 @@ from wastage.kinds.plating.assessment import assess_plating, forecast_components
 from wastage.kinds.plating.model import Plating
 from wastage.kinds.ship.condition import ship_condition
 from wastage.kinds.ship.items import Items
-from wastage.kinds.ship.model import Ship
+from wastage.kinds.ship.model import ShipStructure
 
 # Of the progress bar: where the curve ends, and where the renewal forecast does.
 _CURVE_SHARE, _FORECAST_SHARE = 0.8, 0.95
 
 
-def assess_ship(ship: Ship, task: Task) -> Assessment:
+def assess_ship(ship: ShipStructure, task: Task) -> Assessment:
     of_curve = replace(task, progress=stage(task.progress, 0.0, _CURVE_SHARE))
     if ship.hull:
         assessment = assess_hull(ship.hull, of_curve)

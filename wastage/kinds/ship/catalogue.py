@@ -9,7 +9,7 @@ from wastage.kinds.hull.model import HullSection
 from wastage.kinds.plating.model import Plating
 from wastage.kinds.plating.spots import NO_SPOT, spot_parts
 from wastage.kinds.ship.labels import label_at
-from wastage.kinds.ship.model import Ship
+from wastage.kinds.ship.model import ShipStructure
 from wastage.numerics.arrays import Bools, Ints
 from wastage.steel.parts import Part, location_key
 
@@ -21,12 +21,14 @@ class Catalogue:
     and speaks for the others. An item of a section may have no limit; it is never due.
     """
 
-    def __init__(self, structure: Ship | Plating) -> None:
+    def __init__(self, structure: ShipStructure | Plating) -> None:
         self.structure = structure
-        self.hull = structure.hull if isinstance(structure, Ship) else None
+        self.hull = structure.hull if isinstance(structure, ShipStructure) else None
         # Shape (parts, spots): the parts of the corrosion field that each is judged by, or `NO_SPOT`.
         spots = np.arange(len(structure.parts))[:, None]
-        if not self.hull and (plating := structure.plating if isinstance(structure, Ship) else structure):
+        if not self.hull and (
+            plating := structure.plating if isinstance(structure, ShipStructure) else structure
+        ):
             spots = spot_parts(plating)
         speaker = np.empty(spots.max() + 1, np.int64)
         speaker[spots[spots != NO_SPOT]] = np.nonzero(spots != NO_SPOT)[0]

@@ -11,7 +11,7 @@ from wastage.corrosion.updating.posterior import Posterior
 from wastage.kinds.plating.model import Plating
 from wastage.kinds.plating.spots import NO_SPOT
 from wastage.kinds.ship.catalogue import Catalogue
-from wastage.kinds.ship.model import Ship
+from wastage.kinds.ship.model import ShipStructure
 from wastage.numerics.arrays import Bools, Floats, Ints
 from wastage.review.history import NONE, history_of
 
@@ -31,7 +31,7 @@ class Draws:
 class Items(Catalogue):
     """The items under one posterior, with the readings that it rests on."""
 
-    def __init__(self, structure: Ship | Plating, posterior: Posterior, evidence: Evidence) -> None:
+    def __init__(self, structure: ShipStructure | Plating, posterior: Posterior, evidence: Evidence) -> None:
         super().__init__(structure)
         self.posterior, self.field = posterior, posterior.field
         steel, pieces = self.field.structure, self.field.pieces

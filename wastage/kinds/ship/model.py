@@ -60,7 +60,7 @@ class Section(HullSection):
     model_uncertainty: ModelUncertainty = ModelUncertainty()
 
 
-class Ship(SteelStructure):
+class ShipStructure(SteelStructure):
     """The parts of its section come first, then its components."""
 
     kind: Literal["ship"]

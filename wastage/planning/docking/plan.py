@@ -12,7 +12,7 @@ from wastage.core.records import Notice
 from wastage.kinds.base import Task
 from wastage.kinds.plating.model import Plating
 from wastage.kinds.ship.items import Items
-from wastage.kinds.ship.model import Ship
+from wastage.kinds.ship.model import ShipStructure
 from wastage.numerics.arrays import Floats
 from wastage.planning.docking.dates import When
 from wastage.planning.docking.gauging_order import gauging_order
@@ -43,7 +43,7 @@ class Dockings:
 
 
 def plan_dockings(
-    structure: Ship | Plating, task: Task, request: DockingRequest, when: list[When]
+    structure: ShipStructure | Plating, task: Task, request: DockingRequest, when: list[When]
 ) -> Dockings:
     """`when` ends with the docking after the last."""
     items = Items(structure, task.posterior, task.evidence)
